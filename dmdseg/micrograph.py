@@ -1,0 +1,45 @@
+"""One image with what is known about it, and the limits on its size."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from dmdseg.errors import InputError
+
+MOST_PIXELS = 32768 * 32768
+SHORTEST_SIDE = 32
+
+
+@dataclass(frozen=True, eq=False)
+class Micrograph:
+    """One frame of a file. `numpy.asarray` gives its pixels."""
+
+    pixels: np.ndarray  # (height, width), in the file's own type; larger is brighter
+    pixel_size_nm: tuple[float, float] | None = None  # (y, x)
+    pixel_size_source: str | None = None
+    valid: np.ndarray | None = None  # False where the file says that there is no data
+    frame: int | None = None  # None unless the file is a stack
+    frames: int = 1
+    signal: str | None = None  # which image was read, if the file holds several
+    warnings: tuple[str, ...] = ()
+
+    def __array__(self, dtype: Any = None, copy: bool | None = None) -> np.ndarray:
+        return np.array(self.pixels, dtype=dtype, copy=copy)
+
+    @property
+    def shape(self) -> tuple[int, ...]:
+        return self.pixels.shape
+
+
+def check_size(height: int, width: int) -> None:
+    """Refuse an image past the limit. Readers call this on the header, before they allocate anything."""
+    if int(height) * int(width) > MOST_PIXELS:
+        raise InputError(f"{width} x {height} pixels is over the limit of 32768 x 32768; split the image or bin it")
+
+
+def check_fits(shape: tuple[int, ...]) -> None:
+    if min(shape) < SHORTEST_SIDE:
+        raise InputError(
+            f"{shape[1]} x {shape[0]} pixels is too small to segment; use at least {SHORTEST_SIDE} x {SHORTEST_SIDE}"
+        )

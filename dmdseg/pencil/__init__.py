@@ -1,0 +1,1 @@
+"""The mathematics of series: the Matrix Pencil and what is built on it. Knows no images."""

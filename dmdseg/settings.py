@@ -1,0 +1,49 @@
+"""What the user chose. Imports nothing numerical, so that the command line starts quickly."""
+
+import operator
+from dataclasses import dataclass
+
+from dmdseg.errors import InputError
+
+METHODS = ("chained", "published")
+SOLVERS = ("ls", "tls", "fb", "esprit")
+LOWEST = {"clusters": 1, "classes": 1, "window": 4, "rank": 1}
+
+
+def count_or_auto(name: str, value: object) -> int | None:
+    """Return the whole number given for an option, or None for "auto"."""
+    if value is None or (isinstance(value, str) and value == "auto"):
+        return None
+    if isinstance(value, bool) or not hasattr(value, "__index__") or operator.index(value) < LOWEST[name]:
+        raise InputError(f'{name} must be "auto" or a whole number from {LOWEST[name]}, not {value!r}')
+    return operator.index(value)
+
+
+@dataclass(frozen=True)
+class Settings:
+    """None means that the value is chosen from the image; for `classes`, that none are wanted."""
+
+    clusters: int | None = None
+    window: int | None = None
+    rank: int | None = None
+    method: str = "chained"
+    solver: str = "ls"
+    classes: int | None = None
+
+    def __post_init__(self) -> None:
+        for name in LOWEST:
+            object.__setattr__(self, name, count_or_auto(name, getattr(self, name)))
+        for name, choices in (("method", METHODS), ("solver", SOLVERS)):
+            if getattr(self, name) not in choices:
+                raise InputError(f"{name} must be one of {', '.join(choices)}, not {getattr(self, name)!r}")
+        if self.rank and self.window and self.rank > self.window:
+            raise InputError(f"rank {self.rank} is above the window, {self.window}; lower it or widen the window")
+        if self.classes and self.clusters and self.classes > self.clusters:
+            raise InputError(f"{self.classes} classes need at least as many clusters, not {self.clusters}")
+
+    def check_fit_for_model(self) -> None:
+        """Refuse what a model has settled already, rather than ignore it."""
+        if given := [
+            name for name, value in vars(self).items() if name != "clusters" and value != getattr(Settings, name)
+        ]:
+            raise InputError(f"a model sets the {' and the '.join(given)} itself; leave that out")

@@ -1,0 +1,81 @@
+"""Spread array work over the cores. NumPy and SciPy release the interpreter lock while they compute."""
+
+import os
+from collections.abc import Callable, Iterable, Iterator
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import contextmanager
+from itertools import islice
+from threading import Lock
+from typing import Any, TypeVar
+
+Item = TypeVar("Item")
+Outcome = TypeVar("Outcome")
+
+THREADS_VARIABLE = "DMDSEG_THREADS"
+_STRIP_PIXELS = 1 << 19
+# Past this, the Python between the kernels is what limits the speed.
+_MOST_THREADS = 8
+
+
+def available_cores() -> int:
+    """Count the cores that this process may use, which under a job scheduler is not all of them."""
+    if hasattr(os, "sched_getaffinity"):
+        return len(os.sched_getaffinity(0))
+    return os.cpu_count() or 1
+
+
+def _thread_count() -> int:
+    chosen = os.environ.get(THREADS_VARIABLE, "")
+    return max(1, int(chosen)) if chosen.isdecimal() else min(available_cores(), _MOST_THREADS)
+
+
+def stream(work: Callable[[Item], Outcome], items: Iterable[Item]) -> Iterator[Outcome]:
+    """Yield `work(item)` in order, with only a few outcomes in memory at a time."""
+    count = _thread_count()
+    if count == 1:
+        yield from map(work, items)
+        return
+    waiting = iter(items)
+    with ThreadPoolExecutor(count) as pool:
+        running = [pool.submit(work, item) for item in islice(waiting, 2 * count)]
+        while running:
+            outcome = running.pop(0).result()
+            running.extend(pool.submit(work, item) for item in islice(waiting, 1))
+            yield outcome
+
+
+def each(work: Callable[[Item], Outcome], items: Iterable[Item]) -> list[Outcome]:
+    """Return `work(item)` for every item, in order."""
+    return list(stream(work, items))
+
+
+def strips(rows: int, row_size: int) -> list[slice]:
+    """Cut `rows` rows of `row_size` values into strips that fit the cache, the same on every machine."""
+    step = max(1, _STRIP_PIXELS // max(1, row_size))
+    return [slice(top, min(top + step, rows)) for top in range(0, rows, step)]
+
+
+class _BlasLimit:
+    """Shared by all threads: the limit holds until the last of them is done."""
+
+    lock = Lock()
+    holders = 0
+    limits: Any = None
+
+
+@contextmanager
+def one_blas_thread() -> Iterator[None]:
+    """Keep BLAS to one thread. Its own would fight ours, and its rounding would depend on their number."""
+    from threadpoolctl import threadpool_limits
+
+    with _BlasLimit.lock:
+        if not _BlasLimit.holders:
+            _BlasLimit.limits = threadpool_limits(1, user_api="blas")
+        _BlasLimit.holders += 1
+    try:
+        yield
+    finally:
+        with _BlasLimit.lock:
+            _BlasLimit.holders -= 1
+            if not _BlasLimit.holders:
+                _BlasLimit.limits.restore_original_limits()

@@ -1,0 +1,48 @@
+"""Lengths as microscopes and people write them."""
+
+import math
+import re
+import unicodedata
+
+from dmdseg.errors import InputError
+
+_SPELLINGS = {
+    1e-3: "pm picometer picometre",
+    0.1: "a å angstrom ångström ångstrom ang",
+    1.0: "nm nanometer nanometre",
+    1e3: "um μm micron micrometer micrometre",
+    1e6: "mm millimeter millimetre",
+    1e7: "cm centimeter centimetre",
+    2.54e7: "inch inche in",
+    1e9: "m meter metre",
+}
+_NANOMETRES = {spelling: size for size, spellings in _SPELLINGS.items() for spelling in spellings.split()}
+_LENGTH = re.compile(r"\s*((?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?)\s*(\D.*)?")
+
+
+def _plain(unit: str) -> str:
+    spelled_out = re.sub(r"\\u([0-9A-Fa-f]{4})", lambda match: chr(int(match[1], 16)), unit)
+    # NFKC folds the two micro signs into one, and the two angstrom signs.
+    return re.sub(r"[\s_\0]", "", unicodedata.normalize("NFKC", spelled_out)).lower()
+
+
+def nanometres(unit: str) -> float | None:
+    """Return the size of a unit of length, or None if it is none."""
+    return _NANOMETRES.get(_plain(unit).removesuffix("s"))
+
+
+def is_reciprocal(unit: str) -> bool:
+    """Whether this is an axis of a diffraction pattern."""
+    return bool(re.fullmatch(r"1?/.+|.+[-−]1\)?|[mμ]?rad", _plain(unit)))
+
+
+def parse_pixel_size(text: str) -> tuple[float, float]:
+    """Read "0.05nm", or "0.05nm,0.06nm" for y and x. Returns (y, x) in nm."""
+    sizes = []
+    for part in text.split(","):
+        match = _LENGTH.fullmatch(part)
+        unit = nanometres(match[2] or "") if match else None
+        if not match or not unit or not 0 < float(match[1]) < math.inf or text.count(",") > 1:
+            raise InputError(f"{text!r} is not a pixel size; write it like 0.05nm, 0.5A or 50pm, or Y,X if they differ")
+        sizes.append(float(match[1]) * unit)
+    return sizes[0], sizes[-1]
