@@ -1,0 +1,78 @@
+"""Learn a model from one or more images."""
+
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
+from dataclasses import replace
+
+import numpy as np
+
+from dmdseg.analysis import Modes, chained_gram, choose_grid, choose_rank
+from dmdseg.errors import InputError
+from dmdseg.imaging.canvas import Grid, make_canvas
+from dmdseg.imaging.classes import Texture, group
+from dmdseg.imaging.prepare import prepare
+from dmdseg.imaging.scale import estimate_scale
+from dmdseg.micrograph import Micrograph
+from dmdseg.model import Model
+from dmdseg.pipeline import run
+from dmdseg.settings import Settings
+from dmdseg.threads import one_blas_thread
+
+# A name for messages, and a way to read the image: images are read twice, and never all held at once.
+Example = tuple[str, Callable[[], Micrograph]]
+_MOST_CENTRES_PER_CLASS = 100
+
+
+@one_blas_thread()
+def fit(examples: Sequence[Example], classes: int, settings: Settings) -> tuple[Model, np.ndarray, list[str]]:
+    """Return the model, each class's share of the area, and warnings. The first example sets the scale."""
+    model = _learn_modes(examples, settings)
+    textures: list[Texture] = []
+    areas: list[float] = []
+    warnings: list[str] = []
+    for name, read in examples:
+        with _naming(name):
+            micrograph = read()
+            # A lone image must give a region for each class, as it does with `segment --classes`.
+            wanted = Settings(settings.clusters, classes=classes if len(examples) == 1 else None)
+            result = run(micrograph, wanted, model)
+        warnings += [f"{name}: {warning}" for warning in result.warnings]
+        textures += result._textures()
+        areas += [region.area_px / model.zoom(micrograph.pixel_size_nm) ** 2 for region in result.regions]
+    if len(textures) < classes:
+        raise InputError(f"the images hold only {len(textures)} regions, too few for {classes} classes")
+    names = group(textures, np.array(areas), classes)
+    by_area = np.argsort(areas, kind="stable")[::-1]
+    kept = np.concatenate([by_area[names[by_area] == name][:_MOST_CENTRES_PER_CLASS] for name in range(1, classes + 1)])
+    shares = np.bincount(names, areas)[1:] / sum(areas)
+    return (
+        replace(model, centres=[textures[index] for index in kept], centre_classes=names[kept].tolist()),
+        shares,
+        warnings,
+    )
+
+
+def _learn_modes(examples: Sequence[Example], settings: Settings) -> Model:
+    """Stack the scans of all the examples that have the first one's pixel size."""
+    with _naming(examples[0][0]):
+        first = examples[0][1]()
+        image = prepare(first.pixels, first.valid)
+        scale = estimate_scale(image.pixels, image.usable)
+        grid = choose_grid(image.pixels.shape, scale, settings)
+        gram = chained_gram(make_canvas(image.pixels, image.usable, grid))
+    for name, read in examples[1:]:
+        with _naming(name):
+            if (other := read()).pixel_size_nm == first.pixel_size_nm:
+                image = prepare(other.pixels, other.valid)
+                same_scale = Grid.for_window(image.pixels.shape, grid.window, grid.binning)
+                gram += chained_gram(make_canvas(image.pixels, image.usable, same_scale))
+    modes = Modes.from_gram(gram, grid, choose_rank(grid.window, scale, settings), settings.solver)
+    return Model(modes, settings.solver, first.pixel_size_nm, [], [])
+
+
+@contextmanager
+def _naming(name: str) -> Iterator[None]:
+    try:
+        yield
+    except InputError as error:
+        raise InputError(f"{name}: {error}") from error

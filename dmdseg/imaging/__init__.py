@@ -1,0 +1,1 @@
+"""The stages of segmentation, arrays in and arrays out."""

@@ -1,0 +1,134 @@
+"""Measure a region's lattice from the spectrum of its interior."""
+
+from dataclasses import dataclass, field
+from itertools import product
+
+import numpy as np
+from scipy import ndimage
+
+from dmdseg.imaging.canvas import Canvas
+from dmdseg.imaging.cells import cores
+from dmdseg.imaging.peaks import Peaks, find_peaks, power_at, power_spectrum, ring_background, rings
+from dmdseg.imaging.resample import enlarge, scaled
+from dmdseg.threads import each
+
+MOST_REFLECTIONS = 12
+# Below this share of the strongest amplitude, a peak may be an echo of the taper or of binning.
+_FAINTEST = 0.06
+_TILE_SAMPLES = 512
+_MOST_TILES = 4
+_TAPER_CELLS = 3
+# In cycles per window.
+_HALO_RADII = np.array([2.0, 3.0, 4.5, 6.5, 9.0])
+
+
+@dataclass(frozen=True)
+class Lattice:
+    """A region's plane waves, strongest first; none if it is not crystalline."""
+
+    frequencies: np.ndarray = field(default_factory=lambda: np.empty((0, 2)))  # ky, kx in cycles per sample
+    amplitudes: np.ndarray = field(default_factory=lambda: np.empty(0))
+    share: float = 0.0  # of the region's variance that the waves make
+    # The logarithm of the power between the peaks, at a few radii, less its mean.
+    halo: np.ndarray = field(default_factory=lambda: np.zeros(len(_HALO_RADII)))
+
+    def __bool__(self) -> bool:
+        return len(self.amplitudes) > 0
+
+
+def find_lattices(canvas: Canvas, labels: np.ndarray, wanted: list[int]) -> list[Lattice]:
+    """Measure the `wanted` regions of a partition of the cells."""
+    inner = cores(labels, clear=1)
+    boxes = ndimage.find_objects(inner + 1, max(wanted, default=0) + 1)
+
+    def measure(label: int) -> Lattice:
+        box = boxes[label]
+        return Lattice() if box is None else _lattice(canvas.cropped(box), inner[box] == label)
+
+    return each(measure, wanted)
+
+
+@dataclass(frozen=True)
+class Survey:
+    """A partition of the cells with each region's lattice."""
+
+    labels: np.ndarray
+    lattices: list[Lattice]
+
+    def revised(self, canvas: Canvas, labels: np.ndarray, count: int | None = None) -> "Survey":
+        """Survey another partition, measuring again only the regions that changed by more than their rims."""
+        count = count or int(labels.max()) + 1
+        used = labels >= 0
+        codes, shared = np.unique(labels[used] * np.int64(len(self.lattices)) + self.labels[used], return_counts=True)
+        new, old = np.divmod(codes, len(self.lattices))
+        same = shared > 0.8 * np.maximum(np.bincount(new, shared)[new], np.bincount(old, shared)[old])
+        known = {int(n): self.lattices[o] for n, o in zip(new[same], old[same], strict=True)}
+        wanted = [label for label in range(count) if label not in known]
+        known.update(zip(wanted, find_lattices(canvas, labels, wanted), strict=True))
+        return Survey(labels, [known[label] for label in range(count)])
+
+
+def _lattice(canvas: Canvas, inside: np.ndarray) -> Lattice:
+    grid = canvas.grid
+    inside = inside & (canvas.cell_cover > 0.5)
+    if not inside.any():
+        return Lattice()
+    power: np.ndarray | float = 0.0
+    extent = weight = variance = 0.0
+    for box in _tiles(inside, max(_TILE_SAMPLES // grid.cell, 4)):
+        distance = ndimage.distance_transform_edt(np.pad(inside[box], 1))
+        ramp = np.minimum((distance - 0.5).clip(0) / min(distance.max() - 0.5, _TAPER_CELLS), 1)
+        taper = enlarge(np.sin(np.pi / 2 * ramp).astype(np.float32) ** 2, grid.cell)[
+            (slice(grid.cell, -grid.cell),) * 2
+        ]
+        patch = canvas.samples[scaled(box, grid.cell)] * taper
+        power = power + power_spectrum(patch, oversampling=float(np.clip(160 / min(patch.shape), 1, 1.5)))
+        extent = max(extent, (2 * distance.max() - 1) * grid.cell)
+        weight, variance = weight + float(np.vdot(taper, taper)), variance + float(np.vdot(patch, patch))
+    power = np.asarray(power)
+    peaks = find_peaks(power, extent, lowest=max(2 / extent, 1.5 / grid.span))
+    background = np.log(ring_background(power))
+    halo = np.interp(_HALO_RADII / grid.span * rings(power.shape)[1], np.arange(len(background)), background)
+    halo -= halo.mean()
+    # One speck of crystal in a wide amorphous area makes a peak too, but one that most windows would not see.
+    if not len(peaks.power) or peaks.contrast.max() * grid.span**2 < weight:
+        return Lattice(halo=halo)
+
+    frequencies, energy = _centroids(power, peaks, extent)
+    amplitudes = 2 * np.sqrt(energy / weight)
+    order = np.argsort(-amplitudes, kind="stable")[:MOST_REFLECTIONS]
+    order = order[amplitudes[order] >= _FAINTEST * amplitudes.max()]
+    return Lattice(frequencies[order], amplitudes[order], min(2 * float(energy.sum()) / variance, 1.0), halo)
+
+
+def _tiles(inside: np.ndarray, most: int) -> list[tuple[slice, ...]]:
+    """Cover the region with equal tiles of at most `most` cells a side, and keep the fullest."""
+    spans = []
+    for length in inside.shape:
+        count = -(-length // most)
+        size = -(-length // count)
+        spans.append([slice(start, start + size) for start in np.linspace(0, length - size, count).astype(int)])
+    boxes = sorted(product(*spans), key=lambda box: -int(inside[box].sum()))
+    return [box for box in boxes[:_MOST_TILES] if inside[box].any()]
+
+
+def _centroids(power: np.ndarray, peaks: Peaks, extent: float) -> tuple[np.ndarray, np.ndarray]:
+    """Return each peak's centre of power, and that power.
+
+    Strain smears a peak or splits it. Its centre of power is still the region's mean frequency.
+    """
+    size = np.array([len(power), 2 * (power.shape[1] - 1)])
+    frequencies, energy = np.empty_like(peaks.frequencies), np.empty(len(peaks.power))
+    for index, (peak, height, contrast) in enumerate(zip(peaks.frequencies, peaks.power, peaks.contrast, strict=True)):
+        reach = max(2 / extent, 0.05 * np.hypot(*peak))
+        rows, columns = (
+            np.arange(np.ceil((k - reach) * n), (k + reach) * n).astype(int) for k, n in zip(peak, size, strict=True)
+        )
+        around = power_at(power, rows[:, None], columns)
+        noise = height / contrast
+        weights = np.clip(around - max(0.01 * height, 4 * noise), 0, None)
+        frequencies[index] = (
+            np.array([weights.sum(axis=1) @ rows, weights.sum(axis=0) @ columns]) / weights.sum() / size
+        )
+        energy[index] = np.sum(around[weights > 0] - noise) / size.prod()
+    return frequencies, energy

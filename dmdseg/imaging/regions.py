@@ -1,0 +1,70 @@
+"""Find the regions that the cells hold, and with that their number.
+
+Ward's merging goes on to the end, except across boundaries at which the texture really steps.
+"""
+
+import numpy as np
+
+from dmdseg.imaging.bands import find_bands, find_slivers
+from dmdseg.imaging.canvas import Canvas
+from dmdseg.imaging.cells import connected, deepest, depths, dissolve, reassign
+from dmdseg.imaging.graph import components
+from dmdseg.imaging.lattice import Survey, find_lattices
+from dmdseg.imaging.steps import Steps, measure_steps
+from dmdseg.imaging.ward import ward_patches
+
+# Per cell of one window. Merges cheaper than this are made unexamined.
+PATCH_COST = 0.05
+# Amorphous matter varies by chance, and vacuum by what lies next to it. Neither has a seam to show.
+_LEAST_JUMP_WITHOUT_LATTICE = 0.45
+_MOST_ROUNDS = 40
+
+
+def find_regions(canvas: Canvas, features: np.ndarray) -> Survey:
+    """Partition the cells of `features` (rows, columns, n)."""
+    per_window = canvas.grid.cells_per_window
+    cost = PATCH_COST * per_window**2
+    labels = _tidy(features, ward_patches(features, cost), per_window)
+    for _ in range(_MOST_ROUNDS):
+        steps = measure_steps(features, labels, per_window)
+        if steps.real.all():
+            break
+        # Cheap merges first, so that like patches find each other before a large region takes them one by one.
+        cost = max(2 * cost, steps.costs[~steps.real].min())
+        labels = _tidy(features, _join(labels, steps, ~steps.real & (steps.costs <= cost)), per_window)
+
+    survey = Survey(labels, find_lattices(canvas, labels, list(range(labels.max() + 1))))
+    for _ in range(_MOST_ROUNDS):
+        crystalline = np.array([bool(lattice) for lattice in survey.lattices])
+        steps = measure_steps(features, labels, per_window)
+        weak = ~steps.real | (~crystalline[steps.pairs].any(axis=1) & (steps.jumps < _LEAST_JUMP_WITHOUT_LATTICE))
+        if weak.any():
+            labels = _join(labels, steps, weak)
+        elif (bands := find_bands(features, labels, survey.lattices, canvas.grid)).any():
+            labels = dissolve(features, labels, bands)
+        else:
+            break
+        labels = _tidy(features, labels, per_window)
+        survey = survey.revised(canvas, labels)
+    return survey
+
+
+def _tidy(features: np.ndarray, labels: np.ndarray, cells_per_window: float) -> np.ndarray:
+    labels = connected(reassign(features, labels, sweeps=2), smallest=cells_per_window**2)
+    slivers = find_slivers(features, labels)
+    return connected(dissolve(features, labels, slivers)) if slivers.any() else labels
+
+
+def _join(labels: np.ndarray, steps: Steps, allowed: np.ndarray) -> np.ndarray:
+    """Join regions to their cheapest neighbour across the `allowed` boundaries.
+
+    Only the thinner of the two moves, so a band cannot join the two grains beside it.
+    """
+    rank = np.argsort(np.lexsort((np.bincount(labels.ravel()), deepest(labels, depths(labels)))))
+    pairs = steps.pairs[allowed][np.argsort(steps.costs[allowed], kind="stable")]
+    offers = np.stack([pairs, pairs[:, ::-1]], axis=1).reshape(-1, 2)
+    moves = offers[np.unique(offers[:, 0], return_index=True)[1]]
+    moves = moves[rank[moves[:, 0]] < rank[moves[:, 1]]]
+    # A region that takes in another stays put this round: its own boundaries are about to change.
+    moves = moves[~np.isin(moves[:, 0], moves[:, 1])]
+    return components(len(rank), *moves.T).astype(np.int32)[labels]
