@@ -1,0 +1,1 @@
+"""Many images in one run: which inputs, which output names, which worker."""

@@ -1,0 +1,108 @@
+"""What a run does to each image, and what comes of it. All of it can be sent to another process."""
+
+import hashlib
+from dataclasses import dataclass, field, replace
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from dmdseg import __version__
+from dmdseg.batch.store import Report, Store
+from dmdseg.errors import InputError
+from dmdseg.io.formats import DEFAULT_KINDS
+from dmdseg.settings import Settings
+
+if TYPE_CHECKING:
+    from dmdseg.micrograph import Micrograph
+
+
+@dataclass(frozen=True)
+class Reading:
+    """How to read an input."""
+
+    pixel_size_nm: tuple[float, float] | None = None
+    mask: Path | None = None
+    crop: tuple[int, int, int, int] | None = None  # x, y, width, height
+    signal: str | None = None
+    frames: tuple[slice, ...] | None = None
+
+    def chosen_frames(self, count: int) -> list[int | None]:
+        """None stands for the only image of a file that is no stack."""
+        if count == 1:
+            return [None]
+        parts = [range(count)[part] for part in self.frames or (slice(None),)]
+        if not all(parts):
+            raise InputError(f"--frames names frames that it lacks; its frames count from 0 to {count - 1}")
+        return [*sorted(set().union(*parts))]
+
+    def read(self, path: Path, frame: int | None) -> "Micrograph":
+        import numpy as np
+
+        from dmdseg.io.images import read, read_frame, restricted
+
+        micrograph = read_frame(path, frame or 0, self.signal)
+        if self.pixel_size_nm:
+            kept = tuple(warning for warning in micrograph.warnings if "give --pixel-size" not in warning)
+            micrograph = replace(
+                micrograph, pixel_size_nm=self.pixel_size_nm, pixel_size_source="--pixel-size", warnings=kept
+            )
+        if self.mask:
+            mask = read(self.mask)
+            if mask.frames not in (1, micrograph.frames):
+                raise InputError(
+                    f"the mask has {mask.frames} frames and the image {micrograph.frames}; give one or as many"
+                )
+            mask = mask if mask.frames == 1 else read(self.mask, frame or 0)
+            micrograph = restricted(micrograph, mask.pixels if mask.valid is None else mask.pixels * mask.valid)
+        if self.crop:
+            x, y, width, height = self.crop
+            if y + height > micrograph.shape[0] or x + width > micrograph.shape[1]:
+                raise InputError(f"--crop reaches outside its {micrograph.shape[1]} x {micrograph.shape[0]} pixels")
+            inside = np.zeros(micrograph.shape, bool)
+            inside[y : y + height, x : x + width] = True
+            micrograph = restricted(micrograph, inside)
+        return micrograph
+
+
+@dataclass(frozen=True)
+class Job:
+    store: Store
+    settings: Settings
+    reading: Reading
+    model: Path | None = None
+    kinds: tuple[str, ...] = DEFAULT_KINDS
+    label_format: str = "fiji"
+    typed: tuple[str, ...] = ()  # the options that shape the result, as on a command line
+
+    def fingerprint(self, path: Path) -> str:
+        """Digest all that a result depends on. Files count by their size and time, since videos are too large to hash."""
+        states = [
+            (s.st_size, s.st_mtime_ns) if (s := file and file.stat()) else None
+            for file in (path, self.reading.mask, self.model)
+        ]
+        reading = replace(self.reading, mask=None, frames=None)
+        return hashlib.sha256(
+            repr((__version__, states, self.settings, reading, self.kinds, self.label_format)).encode()
+        ).hexdigest()[:16]
+
+
+@dataclass(frozen=True)
+class Task:
+    """One image or frame."""
+
+    typed: str  # the path as the user gave it
+    path: Path  # absolute, for workers elsewhere
+    frame: int | None = None
+    name: str = ""
+    fingerprint: str = ""
+
+    @property
+    def title(self) -> str:
+        return self.typed if self.frame is None else f"{self.typed} frame {self.frame}"
+
+
+@dataclass(frozen=True)
+class Outcome:
+    task: Task
+    status: str  # "done", "skipped" or "failed"
+    report: Report = field(default_factory=dict)
+    error: str = ""

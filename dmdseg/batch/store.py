@@ -1,0 +1,152 @@
+"""The output folder: whose result has which name, and how a result appears all at once.
+
+A finished result's report names its input. While one is being written, a hidden folder does, and holds
+its files. That folder appears in one step, so of two runs that want a name only one gets it.
+"""
+
+import contextlib
+import hashlib
+import itertools
+import json
+import os
+import re
+import secrets
+import shutil
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import Any
+
+from dmdseg.io.formats import ENDINGS
+from dmdseg.io.text import as_json, printable
+
+Report = dict[str, Any]
+# File systems allow 255 bytes, and our endings need some.
+_LONGEST_STEM = 200
+
+
+@dataclass(frozen=True)
+class Store:
+    folder: Path
+    command: str
+    protected: frozenset[str] = frozenset()  # the names of inputs that lie in the folder
+
+    def protecting(self, inputs: list[Path]) -> "Store":
+        folder = self.folder.resolve()
+        inside = (path.name.casefold() for path in map(Path.resolve, inputs) if path.parent == folder)
+        return replace(self, protected=frozenset(inside))
+
+    def owner_of(self, path: Path) -> str:
+        """Name an input by its path from the folder, so that the two can be moved together."""
+        try:
+            relative = os.path.relpath(path.resolve(), self.folder.resolve())
+        except ValueError:  # on another drive
+            relative = str(path.resolve())
+        return printable(Path(relative).as_posix())
+
+    def names(self, path: Path, frame: int | None) -> Iterator[str]:
+        """Yield the names that a result may have, best first."""
+        stem = printable(path.stem).replace("\\", "_").encode()[:_LONGEST_STEM].decode(errors="ignore")
+        digest = hashlib.sha256(self.owner_of(path).encode()).hexdigest()[:8]
+        marks = itertools.chain(["", f"-{digest}"], (f"-{digest}-{n}" for n in itertools.count(2)))
+        return (stem + mark + ("" if frame is None else f".f{frame:04}") for mark in marks)
+
+    def report(self, name: str, command: str | None = None) -> Report | None:
+        try:
+            report = json.loads((self.folder / (name + ENDINGS[command or self.command][-1])).read_bytes())
+        except (OSError, ValueError):
+            return None
+        return report if isinstance(report, dict) and isinstance(report.get("run"), dict) else None
+
+    def is_free(self, name: str, owner: str) -> bool:
+        """Whether the name is nobody's, or this owner's already."""
+        if name.casefold() == "index" or any((name + e).casefold() in self.protected for e in ENDINGS[self.command]):
+            return False
+        reports = (self.report(name, command) for command in ENDINGS)
+        return self._claimant(name) in (None, owner) and all(
+            r is None or r["run"].get("input") == owner for r in reports
+        )
+
+    def finished(self, name: str, fingerprint: str) -> Report | None:
+        """Return the report of a whole result from the same input and options, if there is one."""
+        report = self.report(name)
+        if report is None or report["run"].get("fingerprint") != fingerprint:
+            return None
+        whole = all((self.folder / (name + ending)).is_file() for ending in report["run"].get("files", ()))
+        if whole:
+            # A kill just after the report was written leaves this behind.
+            shutil.rmtree(self._claim_folder(name), ignore_errors=True)
+        return report if whole else None
+
+    def save(
+        self, path: Path, frame: int | None, name: str, fingerprint: str, write: Callable[[Path], Report]
+    ) -> tuple[str, Report]:
+        """Have `write` make files beside a base path and return the report; then move them all into place.
+
+        Returns the name used, which is another than `name` if a concurrent run took that.
+        """
+        owner = self.owner_of(path)
+        self.folder.mkdir(parents=True, exist_ok=True)
+        choices = itertools.dropwhile(lambda choice: choice != name, self.names(path, frame))
+        name = next(choice for choice in choices if self._claim(choice, owner))
+        try:
+            stage = self._claim_folder(name) / secrets.token_hex(4)
+            stage.mkdir()
+            report = write(stage / name)
+            *endings, last = ENDINGS[self.command]
+            made = [ending for ending in endings if (stage / (name + ending)).exists()]
+            report["run"] = {"input": owner, "fingerprint": fingerprint, "files": made}
+            (stage / (name + last)).write_bytes(as_json(report))
+            self._remove(name)
+            for ending in (*made, last):
+                os.replace(stage / (name + ending), self.folder / (name + ending))
+        finally:
+            shutil.rmtree(self._claim_folder(name), ignore_errors=True)
+        return name, report
+
+    def remove_lost_frames(self, path: Path, frames: int, listing: list[str]) -> None:
+        """Remove the results of frames that an input no longer has. `listing` holds the folder's file names."""
+        stems = tuple(itertools.islice(self.names(path, None), 2))
+        for file in (file for file in listing if file.startswith(stems)):
+            match = re.fullmatch(rf"(.*?(?:\.f(\d{{4,}}))?){re.escape(ENDINGS[self.command][-1])}", file)
+            if match and (frames > 1 if match[2] is None else frames == 1 or int(match[2]) >= frames):
+                report = self.report(match[1])
+                if (
+                    report
+                    and report["run"].get("input") == self.owner_of(path)
+                    and (frames > 1 or report["source"]["frame"] is not None)
+                ):
+                    self._remove(match[1])
+
+    def _remove(self, name: str) -> None:
+        """The report goes first, so that what is left never passes for finished."""
+        for ending in reversed(ENDINGS[self.command]):
+            (self.folder / (name + ending)).unlink(missing_ok=True)
+
+    def _claim_folder(self, name: str) -> Path:
+        return self.folder / f".{name}.partial"
+
+    def _claimant(self, name: str) -> str | None:
+        try:
+            return (self._claim_folder(name) / "input").read_text(encoding="utf-8")
+        except OSError:
+            return None
+
+    def _claim(self, name: str, owner: str) -> bool:
+        draft, claim = self.folder / f".{secrets.token_hex(6)}.claim", self._claim_folder(name)
+        try:
+            draft.mkdir()
+            (draft / "input").write_text(owner, encoding="utf-8")
+            if claim.is_dir() and self._claimant(name) is None:
+                # A kill during clearing up leaves a folder that is nobody's.
+                shutil.rmtree(claim, ignore_errors=True)
+            with contextlib.suppress(OSError):
+                draft.rename(claim)
+        finally:
+            shutil.rmtree(draft, ignore_errors=True)
+        if self._claimant(name) != owner:
+            return False
+        # Only now is it certain that no other run finishes under this name in the meantime.
+        if not (free := self.is_free(name, owner)):
+            shutil.rmtree(claim, ignore_errors=True)
+        return free

@@ -1,0 +1,48 @@
+"""Do one task, from reading to writing. This is all that a worker runs."""
+
+import os
+from dataclasses import replace
+from pathlib import Path
+
+from dmdseg import progress
+from dmdseg.batch.job import Job, Outcome, Task
+from dmdseg.batch.store import Report
+from dmdseg.errors import one_line
+from dmdseg.process import DEBUG_VARIABLE
+
+
+def process(job: Job, task: Task) -> Outcome:
+    """Never raises: one bad file must not stop the rest."""
+    try:
+        name, report = _process(job, task)
+    except Exception as error:
+        if os.environ.get(DEBUG_VARIABLE):
+            raise
+        return Outcome(task, "failed", error=one_line(error))
+    return Outcome(replace(task, name=name), "done", report)
+
+
+def _process(job: Job, task: Task) -> tuple[str, Report]:
+    # Imported here, so that the process that only hands out tasks is spared them.
+    from dmdseg.io import outputs, reports
+    from dmdseg.io.model_file import load_model
+    from dmdseg.pipeline import find_modes, run
+
+    progress.begin("read")
+    micrograph = job.reading.read(task.path, task.frame)
+    if job.store.command == "modes":
+        found = find_modes(micrograph, job.settings)
+
+        def write(base: Path) -> Report:
+            return outputs.write_modes(base, task.typed, micrograph, job.settings, found)
+    else:
+        result = run(micrograph, job.settings, load_model(job.model) if job.model else None)
+
+        def write(base: Path) -> Report:
+            frame = [] if task.frame is None else ["--frames", str(task.frame)]
+            command = ["dmdseg", "segment", task.typed, *frame, *job.typed]
+            outputs.write_segmentation(base, micrograph, result, outputs.Wanted(job.kinds, job.label_format), command)
+            return reports.segmentation_report(task.typed, micrograph, result)
+
+    progress.begin("write")
+    return job.store.save(task.path, task.frame, task.name, task.fingerprint, write)

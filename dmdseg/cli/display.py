@@ -1,0 +1,97 @@
+"""What the terminal shows: results on standard output, and all else on standard error."""
+
+import os
+import sys
+from contextlib import nullcontext
+from typing import Any
+
+import click
+
+from dmdseg.progress import STAGES
+
+_TABLE_ROWS = 12
+
+
+class Console:
+    """Prints above a progress bar, which counts images or, for a lone one, its stages."""
+
+    def __init__(self, images: int) -> None:
+        self._bar: Any = None
+        self._by_stage = images == 1
+        if sys.stderr.isatty():
+            from tqdm import tqdm
+
+            layout = "{desc:<10} {bar} {elapsed}" if self._by_stage else None
+            self._bar = tqdm(
+                total=len(STAGES) if self._by_stage else images, unit="image", leave=False, bar_format=layout
+            )
+
+    def __enter__(self) -> "Console":
+        return self
+
+    def __exit__(self, *error: object) -> None:
+        if self._bar is not None:
+            self._bar.close()
+            self._bar = None
+
+    def stage(self, name: str) -> None:
+        if self._bar is not None and self._by_stage:
+            self._bar.n = STAGES.index(name)
+            self._bar.set_description_str(name)
+
+    def advance(self) -> None:
+        if self._bar is not None and not self._by_stage:
+            self._bar.update()
+
+    def say(self, text: str) -> None:
+        try:
+            self._print(text, err=False)
+        except BrokenPipeError:
+            # `dmdseg segment ... | head` must still finish its images.
+            os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+
+    def complain(self, text: str) -> None:
+        self._print(text.replace("\n", " "), err=True)
+
+    def _print(self, text: str, err: bool) -> None:
+        with nullcontext() if self._bar is None else self._bar.external_write_mode():
+            click.echo(text, err=err)
+
+
+def describe(report: dict[str, Any], with_table: bool) -> str:
+    """Say what was found and what was chosen."""
+    parameters, size = report["parameters"], report["source"]["pixel_size_nm"]
+
+    def chosen(name: str) -> str:
+        return " (auto)" * (name in parameters["automatic"])
+
+    parts = [f"window {parameters['window']} px{chosen('window')}", f"rank {parameters['rank']}{chosen('rank')}"]
+    if size:
+        sizes = " x ".join(dict.fromkeys(f"{side:.4g}" for side in size[::-1]))
+        parts.append(f"{sizes} nm/px ({report['source']['pixel_size_source']})")
+    if "regions" not in report:
+        return ", ".join([f"{len(report['pages'])} mode images", *parts])
+    count = len(report["regions"])
+    line = ", ".join(
+        [f"{count} region{'s' * (count != 1)}{chosen('clusters')}", *parts, *["not calibrated"] * (not size)]
+    )
+    return (
+        "\n".join([line, *_table(report["regions"], "nm" if size else "px", bool(parameters["classes"]))])
+        if with_table
+        else line
+    )
+
+
+def _table(regions: list[dict[str, Any]], unit: str, with_classes: bool) -> list[str]:
+    total = sum(region["area_px"] for region in regions)
+    lines = [
+        f"  region{'  class' * with_classes}    area  diameter ({unit})  edge  strongest planes ({unit} @ degrees)"
+    ]
+    for region in regions[:_TABLE_ROWS]:
+        planes = "  ".join(f"{r[f'spacing_{unit}']:#.4g} @ {r['angle_deg']:5.1f}" for r in region["reflections"][:3])
+        lines.append(
+            f"  {region['label']:6}{f'''{region['class'] or '?':>7}''' * with_classes}  {region['area_px'] / total:6.1%}"
+            f"  {region[f'equivalent_diameter_{unit}']:13.{2 if unit == 'nm' else 0}f}"
+            f"  {'yes' if region['touches_edge'] else 'no':4}  {planes or 'not crystalline'}"
+        )
+    return lines + [f"  and {len(regions) - _TABLE_ROWS} smaller ones"] * (len(regions) > _TABLE_ROWS)

@@ -1,0 +1,45 @@
+"""`dmdseg segment`."""
+
+from pathlib import Path
+from typing import Any
+
+import click
+
+from dmdseg.cli import options
+from dmdseg.settings import Settings
+
+
+@click.command(short_help="Split images into regions, and measure them.")
+@options.inputs
+@options.clusters
+@click.option(
+    "--classes", type=click.IntRange(min=1), metavar="N", help="Also group regions that look alike into N classes."
+)
+@click.option("--model", type=options.existing_file, help="Take the modes and the classes from a file of `dmdseg fit`.")
+@options.window
+@options.rank
+@options.method
+@options.solver
+@options.reading
+@options.write
+@click.option(
+    "--label-format", type=click.Choice(["fiji", "napari"]), default="fiji", show_default=True,
+    help="napari opens only 32-bit maps as labels, and Fiji's calibrated TIFF allows none.",
+)  # fmt: skip
+@options.batch
+def segment(model: Path | None, kinds: tuple[str, ...], label_format: str, **given: Any) -> None:
+    """Split each INPUT, a file, folder or pattern, into regions by their lattice, and measure them.
+
+    \b
+    Examples:
+      dmdseg segment image.tif
+      dmdseg segment image.dm4 --clusters 6 --write html
+      dmdseg segment session/ --recursive --jobs 4 -o results
+    """
+    from dmdseg.cli.running import run_command
+
+    with options.as_usage_error():
+        settings = Settings(**{name: given.pop(name) for name in vars(Settings())})
+        if model:
+            settings.check_fit_for_model()
+    run_command("segment", settings, given, model=model and model.absolute(), kinds=kinds, label_format=label_format)

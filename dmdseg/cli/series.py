@@ -1,0 +1,54 @@
+"""`dmdseg series`."""
+
+from pathlib import Path
+
+import click
+
+from dmdseg.cli import options
+from dmdseg.errors import InputError
+
+
+@click.command(short_help="Cluster the series in a table by their frequencies.")
+@click.argument("table", type=click.Path(path_type=Path))
+@options.series_clusters
+@click.option(
+    "--by", type=click.Choice(["columns", "rows"]), default="columns", show_default=True, help="Where a series lies."
+)
+@options.rank
+@options.solver
+@click.option("--encoding", metavar="NAME", help="The code page of a table that is not Unicode, such as cp1251.")
+@click.option("-o", "--output", type=options.folder, help="Also write a report and a figure to this folder.")
+def series(
+    table: Path, clusters: int | None, by: str, rank: int | None, solver: str, encoding: str | None, output: Path | None
+) -> None:
+    """Cluster the series in TABLE, a CSV, TSV or .npy file, and print each one's cluster as CSV.
+
+    \b
+    Example:
+      dmdseg series sample_images/toy-series.csv -o results
+    """
+    from dmdseg.batch.store import Store
+    from dmdseg.io.series_outputs import cluster_table, write_series
+    from dmdseg.io.tables import read_table
+    from dmdseg.io.text import printable
+    from dmdseg.pencil.clustering import cluster_series
+
+    try:
+        content = read_table(table, by, encoding)
+        found = cluster_series(content.series, clusters, rank, solver)
+    except InputError as error:
+        raise InputError(f"{table}: {error}") from error
+    for note in content.notes:
+        click.echo(f"note: {table}: {note}", err=True)
+    if output:
+        store = Store(output, "series")
+        automatic = [name for name, value in (("rank", rank), ("clusters", clusters)) if value is None]
+        name, _ = store.save(
+            table,
+            None,
+            next(store.names(table, None)),
+            "",
+            lambda base: write_series(base, printable(table), content, found, automatic),
+        )
+        click.echo(f"wrote {output / name}.series.*", err=True)
+    click.echo(cluster_table(content, found), nl=False)

@@ -1,0 +1,40 @@
+"""Colour regions so that neighbours differ."""
+
+import heapq
+
+import numpy as np
+
+# Okabe and Ito's colours, which stay apart under the common kinds of colour blindness.
+PALETTE = np.array(
+    [(230, 159, 0), (86, 180, 233), (0, 158, 115), (240, 228, 66), (0, 114, 178), (213, 94, 0), (204, 121, 167)],
+    np.uint8,
+)
+UNKNOWN = (128, 128, 128)
+
+
+def colour_regions(count: int, pairs: np.ndarray) -> np.ndarray:
+    """Index the palette for labels 1 to `count`, of which `pairs` touch.
+
+    A label has the palette's next colour unless a neighbour has it. In any map some region has at most five
+    neighbours; colouring those last means that seven colours always do.
+    """
+    neighbours: list[list[int]] = [[] for _ in range(count)]
+    for first, second in (pairs - 1).tolist():
+        neighbours[first].append(second)
+        neighbours[second].append(first)
+    degrees = [len(around) for around in neighbours]
+    waiting = [-region for region in range(count) if degrees[region] < len(PALETTE)]
+    heapq.heapify(waiting)
+    order = []
+    while waiting:
+        order.append(region := -heapq.heappop(waiting))
+        for other in neighbours[region]:
+            degrees[other] -= 1
+            if degrees[other] == len(PALETTE) - 1:
+                heapq.heappush(waiting, -other)
+    colours = [-1] * count
+    for region in reversed(order):
+        taken = {colours[other] for other in neighbours[region]}
+        choices = ((region + shift) % len(PALETTE) for shift in range(len(PALETTE)))
+        colours[region] = next(colour for colour in choices if colour not in taken)
+    return np.array(colours)

@@ -1,0 +1,127 @@
+"""Write the files of one image. Each goes beside a `base` path, with its own ending."""
+
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from dmdseg.analysis import Magnitudes, Modes
+from dmdseg.imaging.prepare import Prepared
+from dmdseg.imaging.resample import enlarge
+from dmdseg.io import reports
+from dmdseg.io.colours import PALETTE, UNKNOWN, colour_regions
+from dmdseg.io.label_tiff import write_labels, write_pages
+from dmdseg.io.overlay import display_grey, draw_overlay, write_png
+from dmdseg.micrograph import Micrograph
+from dmdseg.segmentation import Segmentation, describe_modes, rank_warning
+from dmdseg.settings import Settings
+from dmdseg.threads import each
+
+
+@dataclass(frozen=True)
+class Wanted:
+    kinds: tuple[str, ...]
+    label_format: str = "fiji"
+
+
+def write_segmentation(
+    base: Path, micrograph: Micrograph, result: Segmentation, wanted: Wanted, command: list[str]
+) -> None:
+    """`command` repeats the run, less its --clusters."""
+    size, findings, labels = micrograph.pixel_size_nm, result._findings, result.labels
+    colours = colour_regions(len(result.regions), np.array([b.labels for b in result.boundaries], int).reshape(-1, 2))
+    tints = PALETTE[colours]
+    if classes := result.parameters["classes"]:
+        tints = np.array([PALETTE[(r.class_ - 1) % len(PALETTE)] if r.class_ else UNKNOWN for r in result.regions])
+
+    def path(ending: str) -> Path:
+        return Path(f"{base}{ending}")
+
+    def label_maps() -> None:
+        write_labels(path(".labels.tif"), labels, colours, size, wanted.label_format)
+        if result.classes is not None:
+            write_labels(
+                path(".classes.tif"), result.classes, np.arange(classes + 1) % len(PALETTE), size, wanted.label_format
+            )
+
+    def overlay() -> None:
+        write_png(
+            path(".overlay.png"), draw_overlay(display_grey(micrograph.pixels, labels), labels, tints, size and size[1])
+        )
+
+    def modes() -> None:
+        pages = _over_whole_image(findings.magnitudes, findings.box, findings.shape)
+        write_pages(
+            path(".modes.tif"), pages, findings.magnitudes.names, pages.shape[1:], size, findings.magnitudes.step
+        )
+
+    def regions() -> None:
+        path(".regions.csv").write_bytes(reports.region_table(result.regions).encode())
+
+    def html() -> None:
+        from dmdseg.io.viewer import write_thumbnail, write_viewer
+
+        grey = display_grey(micrograph.pixels, labels)
+        write_viewer(path(".html"), base.name, grey, result, colours, command)
+        write_thumbnail(path(".thumbnail.jpg"), grey, labels, tints)
+
+    def rois() -> None:
+        from dmdseg.io.rois import write_rois
+
+        write_rois(path(".rois.zip"), result._runs, findings.units.origin)
+
+    writers: dict[str, Callable[[], None]] = {
+        "html": html, "overlay": overlay, "labels": label_maps, "modes": modes, "regions": regions, "rois": rois,
+    }  # fmt: skip
+    each(lambda kind: writers[kind](), [kind for kind in writers if kind in wanted.kinds])
+
+
+def _over_whole_image(magnitudes: Magnitudes, box: tuple[slice, ...], shape: tuple[int, ...]) -> np.ndarray:
+    """Shift the pages so that their pixel (i, j) covers the input's from (i, j) times the step. NaN outside `box`."""
+    pages, step = magnitudes.pages, magnitudes.step
+    for axis, (part, length, margin) in enumerate(zip(box, shape, magnitudes.margins, strict=True), start=1):
+        if margin == part.start == 0 and pages.shape[axis] == -(-length // step):
+            continue
+        starts = np.arange(0, length, step)
+        position = ((starts - part.start + margin) / step).clip(0, pages.shape[axis] - 1)
+        low = position.astype(int)
+        share = np.where((starts + step > part.start) & (starts < part.stop), position - low, np.nan).astype(np.float32)
+        before, after = pages.take(low, axis), pages.take(low + 1, axis, mode="clip")
+        after -= before
+        after *= np.expand_dims(share, 2 - axis)
+        after += before
+        pages = after
+    return pages
+
+
+def write_modes(
+    base: Path, source: str, micrograph: Micrograph, settings: Settings, found: tuple[Prepared, Modes, Magnitudes]
+) -> dict[str, Any]:
+    """Write what `dmdseg modes` makes, and return its report."""
+    from dmdseg.io import plots
+
+    image, modes, magnitudes = found
+
+    def full_size() -> Iterator[np.ndarray]:
+        within = tuple(slice(m, m + n) for m, n in zip(magnitudes.margins, image.pixels.shape, strict=True))
+        for page in magnitudes.pages:
+            whole, part = np.full(micrograph.shape, np.nan, np.float32), enlarge(page, magnitudes.step)[within]
+            whole[image.box] = part if image.valid is None else np.where(image.valid, part, np.nan)
+            yield whole
+
+    size = micrograph.pixel_size_nm
+    write_pages(Path(f"{base}.magnitudes.tif"), full_size(), magnitudes.names, micrograph.shape, size, 1)
+    plots.plot_contact_sheet(Path(f"{base}.contact-sheet.png"), magnitudes, size, paired=settings.method == "published")
+    plots.plot_singular_values(Path(f"{base}.singular-values.png"), modes)
+    plots.plot_eigenvalues(Path(f"{base}.eigenvalues.png"), modes)
+    automatic = [name for name in ("window", "rank") if getattr(settings, name) is None]
+    return {
+        **reports.header(),
+        "source": reports.describe_source(source, micrograph, image.hot_pixels),
+        "parameters": {**describe_modes(modes, settings), "automatic": automatic},
+        **reports.describe_spectrum(modes),
+        "pages": magnitudes.names,
+        "warnings": [*image.warnings, *rank_warning(modes, settings)],
+    }

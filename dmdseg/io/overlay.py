@@ -1,0 +1,159 @@
+"""Draw the micrograph with its regions tinted, outlined and numbered."""
+
+import math
+from functools import lru_cache
+from pathlib import Path
+
+import imagecodecs
+import numpy as np
+from PIL import Image, ImageDraw, ImageFont
+from scipy import ndimage
+
+from dmdseg.threads import each, strips
+
+_TINT = 0.36
+_WHITE, _BLACK = (255, 255, 255), (0, 0, 0)
+
+
+def display_grey(pixels: np.ndarray, labels: np.ndarray) -> np.ndarray:
+    """Stretch the labelled pixels to 8 bits, as a viewer's automatic contrast does."""
+    step = max(1, int(math.sqrt(pixels.size / 100_000))) | 1
+    sample = pixels[::step, ::step][labels[::step, ::step] > 0]
+    low, high = np.percentile((sample if sample.size else pixels[labels > 0]).astype(float), [0.2, 99.8])
+    low, high = (low, high) if high > low else (low - 1, high + 1)
+    grey = np.empty(pixels.shape, np.uint8)
+
+    def stretch(rows: slice) -> None:
+        with np.errstate(over="ignore", invalid="ignore"):
+            scaled = ((pixels[rows] - low) * (255 / (high - low))).astype(np.float32)
+        # Unlike clip, these two also turn NaN into a number.
+        grey[rows] = np.fmin(np.fmax(scaled + 0.5, 0), 255)
+
+    each(stretch, strips(len(pixels), 4 * pixels.shape[1]))
+    return grey
+
+
+def draw_overlay(grey: np.ndarray, labels: np.ndarray, colours: np.ndarray, pixel_width_nm: float | None) -> np.ndarray:
+    """Return RGB of the input's size. `colours[i]` is the RGB of label i + 1; label 0 stays grey."""
+    size = math.sqrt(labels.size)
+    picture = _tinted(grey, labels, colours, line=max(1, round(size / 700)))
+    letters = max(12, round(size / 28))
+    covered = _draw_scale_bar(picture, pixel_width_nm, letters) if pixel_width_nm else None
+    for label, (y, x, room) in enumerate(_roomiest_spots(labels, len(colours), covered), start=1):
+        height = min(letters, max(letters // 3, 11, int(room)))
+        # A number that would hide its region helps nobody.
+        if len(colours) <= 30 or 2 * room >= 0.5 * height * len(str(label)):
+            _stamp(picture, str(label), (y, x), height)
+    return picture
+
+
+def write_png(path: Path, picture: np.ndarray) -> None:
+    # Noise has no repeats to find, so plain Huffman coding is as small as a search for them, and much faster.
+    options = {"level": 1, "filter": imagecodecs.PNG.FILTER.SUB, "strategy": imagecodecs.PNG.STRATEGY.HUFFMAN_ONLY}
+    path.write_bytes(imagecodecs.png_encode(picture, **options))
+
+
+def _tinted(grey: np.ndarray, labels: np.ndarray, colours: np.ndarray, line: int) -> np.ndarray:
+    distinct, which = np.unique(colours, axis=0, return_inverse=True)
+    ramp = np.arange(256)[:, None] * np.ones(3)
+    # A row of 256 for each tint, then one for each outline, which is the pure colour.
+    rows = [
+        ramp,
+        *((1 - _TINT) * ramp + _TINT * colour for colour in distinct),
+        ramp,
+        *(0 * ramp + c for c in distinct),
+    ]
+    table = np.rint(np.concatenate(rows)).astype(np.uint8)
+    offsets = (np.append(0, which.ravel() + 1) * 256).astype(np.uint16)
+    picture = np.empty((*labels.shape, 3), np.uint8)
+
+    def paint(rows: slice) -> None:
+        top = max(rows.start - line, 0)
+        part = labels[top : rows.stop + line]
+        edge = np.zeros(part.shape, bool)
+        for before, after in ((np.s_[:-line], np.s_[line:]), (np.s_[:, :-line], np.s_[:, line:])):
+            differs = part[before] != part[after]
+            edge[before] |= differs
+            edge[after] |= differs
+        index = offsets.take(labels[rows]) + grey[rows]
+        index[edge[rows.start - top : rows.stop - top]] += len(table) // 2
+        table.take(index, axis=0, out=picture[rows], mode="clip")
+
+    each(paint, strips(len(labels), 2 * labels.shape[1]))
+    return picture
+
+
+def _roomiest_spots(labels: np.ndarray, count: int, covered: tuple[slice, ...] | None) -> list[tuple[int, int, float]]:
+    """Return each label's (y, x, distance) farthest from its edge. A centroid may lie outside its region."""
+    step = max(1, int(math.sqrt(labels.size / max(40_000, 200 * count))))
+    coarse = np.pad(labels[::step, ::step], 1)
+    if covered:
+        coarse[tuple(slice(s.start // step + 1, s.stop // step + 2) for s in covered)] = 0
+    inside = ndimage.minimum_filter(coarse, 3) == ndimage.maximum_filter(coarse, 3)
+    room = ndimage.distance_transform_edt(inside & (coarse > 0)).ravel() + 1
+    most = np.zeros(count + 1)
+    np.maximum.at(most, coarse.ravel(), room)
+    best = np.flatnonzero(room == most[coarse.ravel()])
+    best = best[np.argsort(coarse.ravel()[best], kind="stable")]
+    ends = np.searchsorted(coarse.ravel()[best], np.arange(count + 2))
+    # Along a strip many spots tie. The middle one of them looks best.
+    rows, columns = np.divmod(best[((ends[1:-1] + ends[2:]) // 2).clip(0, len(best) - 1)], coarse.shape[1])
+    spots = zip(((rows - 1) * step).tolist(), ((columns - 1) * step).tolist(), (most[1:] * step).tolist(), strict=True)
+    return list(spots)
+
+
+@lru_cache(maxsize=1024)
+def _glyph(character: str, height: int) -> tuple[np.ndarray, int]:
+    """Return a character's ink, with its outline in channel 0, and its advance. The default font has no micro sign."""
+    font, rim = ImageFont.load_default(height), max(1, height // 10)
+    plain = "u" if character == "µ" else character
+    advance = round(font.getlength(plain))
+    layers = [Image.new("L", (advance + 4 * rim, round(1.25 * height) + 2 * rim)) for _ in range(2)]
+    for layer, width in zip(layers, (rim, 0), strict=True):
+        draw = ImageDraw.Draw(layer)
+        draw.text((2 * rim, rim), plain, fill=255, font=font, stroke_width=width)
+        if character == "µ":
+            stem = 2 * rim + round(0.07 * height)
+            draw.rectangle(
+                (stem - width, rim + 0.7 * height, stem + height // 14 + width, rim + 1.17 * height + width), 255
+            )
+    return np.stack(layers) / np.float32(255), advance
+
+
+def _stamp(picture: np.ndarray, text: str, centre: tuple[int, int], height: int) -> None:
+    """Write white on a black outline, moved as far as needed to stay in the picture."""
+    glyphs = [_glyph(character, height) for character in text]
+    lefts = np.cumsum([0] + [advance for _, advance in glyphs])
+    ink = np.zeros((2, glyphs[0][0].shape[1], lefts[-2] + glyphs[-1][0].shape[2] + height // 4), np.float32)
+    for left, (layers, _) in zip(lefts, glyphs, strict=False):
+        place = ink[:, :, left : left + layers.shape[2]]
+        np.maximum(place, layers[:, :, : place.shape[2]], out=place)
+    top, left = (
+        max(min(c - n // 2, limit - n), 0) for c, n, limit in zip(centre, ink.shape[1:], picture.shape, strict=False)
+    )
+    area = picture[top : top + ink.shape[1], left : left + ink.shape[2]]
+    rim, fill = ink[:, : area.shape[0], : area.shape[1], None]
+    area[:] = area * (1 - rim) * (1 - fill) + 255 * fill
+
+
+def scale_bar(most_nm: float) -> tuple[float, str]:
+    """Return the longest round length up to `most_nm`, and its caption."""
+    decade = 10.0 ** math.floor(math.log10(most_nm))
+    length = max(digit * decade for digit in (1, 2, 5) if digit == 1 or digit * decade <= most_nm)
+    size, unit = next(pair for pair in ((1e6, "mm"), (1e3, "µm"), (0, "nm")) if length >= pair[0])
+    return length, f"{length / (size or 1):g} {unit}"
+
+
+def _draw_scale_bar(picture: np.ndarray, pixel_width_nm: float, letters: int) -> tuple[slice, ...]:
+    """Draw it at the bottom left, on a black plate. Returns the plate."""
+    length_nm, caption = scale_bar(0.28 * picture.shape[1] * pixel_width_nm)
+    length, gap, thickness = round(length_nm / pixel_width_nm), letters // 3, max(2, letters // 4)
+    width = max(length, round(0.62 * letters * len(caption))) + 2 * gap
+    bottom = len(picture) - gap
+    top = max(bottom - round(1.45 * letters) - thickness - gap, 0)
+    plate = slice(top, bottom), slice(gap, gap + width)
+    picture[plate] = _BLACK
+    _stamp(picture, caption, (top + round(0.72 * letters), gap + width // 2), letters)
+    left = gap + (width - length) // 2
+    picture[bottom - gap - thickness : bottom - gap, left : left + length] = _WHITE
+    return plate

@@ -1,0 +1,51 @@
+// A region's diffraction pattern.
+
+// Transforms `size` values, `stride` apart, in place. `size` is a power of two.
+function fft(real, imaginary, start, stride, size) {
+  for (let i = 1, j = 0; i < size; i++) {
+    let bit = size >> 1;
+    for (; j & bit; bit >>= 1) j ^= bit;
+    j ^= bit;
+    const a = start + i * stride, b = start + j * stride;
+    if (i < j) [real[a], real[b], imaginary[a], imaginary[b]] = [real[b], real[a], imaginary[b], imaginary[a]];
+  }
+  for (let half = 1; half < size; half *= 2) {
+    for (let k = 0; k < half; k++) {
+      const cos = Math.cos((Math.PI * k) / half), sin = -Math.sin((Math.PI * k) / half);
+      for (let i = k; i < size; i += 2 * half) {
+        const a = start + i * stride, b = a + half * stride;
+        const re = real[b] * cos - imaginary[b] * sin, im = real[b] * sin + imaginary[b] * cos;
+        real[b] = real[a] - re;
+        imaginary[b] = imaginary[a] - im;
+        real[a] += re;
+        imaginary[a] += im;
+      }
+    }
+  }
+}
+
+// Draws the log magnitude of a disc of `radius` samples. `sample(dx, dy)` is NaN outside the region.
+function drawDiffraction(canvas, radius, sample) {
+  const size = canvas.width, middle = size / 2;
+  const real = new Float64Array(size * size), imaginary = new Float64Array(size * size);
+  const weights = real.map((_, index) => {
+    const dx = (index % size) - middle, dy = Math.floor(index / size) - middle;
+    const reach = Math.hypot(dx, dy) / Math.min(radius, middle), value = reach < 1 ? sample(dx, dy) : NaN;
+    real[index] = value || 0;
+    return Number.isNaN(value) ? 0 : Math.cos((Math.PI / 2) * reach) ** 2;
+  });
+  const mean = real.reduce((sum, value, i) => sum + value * weights[i], 0) / (weights.reduce((a, b) => a + b) || 1);
+  real.forEach((value, index) => (real[index] = (value - mean) * weights[index]));
+  for (let row = 0; row < size; row++) fft(real, imaginary, row * size, 1, size);
+  for (let column = 0; column < size; column++) fft(real, imaginary, column, size, size);
+
+  const logs = real.map((value, index) => Math.log(Math.hypot(value, imaginary[index]) + 1e-6));
+  const sorted = logs.slice().sort(), low = sorted[sorted.length >> 1], high = Math.max(sorted.at(-1), low + 3);
+  const picture = new ImageData(size, size);
+  logs.forEach((value, index) => {
+    const x = (index + middle) % size, y = (Math.floor(index / size) + middle) % size, place = 4 * (y * size + x);
+    picture.data.fill((255 * (value - low)) / (high - low), place, place + 3);
+    picture.data[place + 3] = 255;
+  });
+  canvas.getContext("2d").putImageData(picture, 0, 0);
+}

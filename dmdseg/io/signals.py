@@ -1,0 +1,61 @@
+"""What every reader returns: the images that a file holds, not yet loaded."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+
+from dmdseg.units import is_reciprocal, nanometres
+
+# The brightness, and where it holds data (None: everywhere).
+Frame = tuple[np.ndarray, np.ndarray | None]
+_LARGEST_PIXEL_NM = 1e6
+
+
+@dataclass(frozen=True)
+class Calibration:
+    pixel_size_nm: tuple[float, float] | None = None  # (y, x)
+    source: str | None = None
+    diffraction: bool = False
+    doubt: str | None = None  # why a calibration that the file seems to have is not used
+
+    @classmethod
+    def of(cls, source: str, y: tuple[float, object], x: tuple[float, object]) -> "Calibration":
+        """Each axis is (size, unit)."""
+        units = [unit if isinstance(unit, str) else "" for _, unit in (y, x)]
+        if any(map(is_reciprocal, units)):
+            return cls(diffraction=True)
+        if all(unit.strip().lower() in ("", "px", "pixel", "pixels", "<undefined>") for unit in units):
+            return cls()
+        sizes = [abs(float(size)) * (nanometres(unit) or 0) for (size, _), unit in zip((y, x), units, strict=True)]
+        if not all(0 < size < _LARGEST_PIXEL_NM for size in sizes):
+            return cls(doubt=f"the {source} pixel size, {float(x[0]):g} {units[1]}, is not usable; give --pixel-size")
+        return cls((sizes[0], sizes[1]), source)
+
+
+@dataclass(frozen=True)
+class Signal:
+    """One image or stack in a file."""
+
+    name: str
+    shape: tuple[int, ...]  # of one frame
+    frames: int
+    load: Callable[[int], Frame]
+    calibration: Calibration = Calibration()
+    preview: bool = False
+    data_rows: int | None = None  # the rows above a data bar
+
+
+def to_grey(samples: np.ndarray, alpha: bool = True) -> Frame:
+    """Reduce (height, width, channels): grey or RGB, each with or without a last channel of `alpha`."""
+    channels = samples.shape[2]
+    valid = samples[..., -1] != 0 if alpha and channels in (2, 4) else None
+    # Some programs leave the fourth channel all zero and mean nothing by it.
+    valid = valid if valid is not None and valid.any() and not valid.all() else None
+    if channels < 3 or is_grey(samples):
+        return np.ascontiguousarray(samples[..., 0]), valid
+    return samples[..., :3] @ np.array([0.299, 0.587, 0.114], np.float32), valid
+
+
+def is_grey(samples: np.ndarray) -> bool:
+    return all(np.array_equal(samples[..., 0], samples[..., other], equal_nan=True) for other in (1, 2))

@@ -1,0 +1,48 @@
+"""Write JSON and CSV that any program can open."""
+
+import csv
+import io
+import json
+import os
+import secrets
+from collections.abc import Iterable, Sequence
+from pathlib import Path
+from typing import Any
+
+
+def printable(text: object) -> str:
+    """Escape the bytes of a file name that are not valid Unicode."""
+    return str(text).encode("utf-8", "backslashreplace").decode("utf-8")
+
+
+def as_json(content: Any) -> bytes:
+    return (json.dumps(content, indent=1, ensure_ascii=False, allow_nan=False) + "\n").encode("utf-8", "replace")
+
+
+def as_csv(header: Sequence[str], rows: Iterable[Sequence[object]]) -> str:
+    text = io.StringIO()
+    writer = csv.writer(text, lineterminator="\n")
+    writer.writerow(header)
+    writer.writerows([_cell(value) for value in row] for row in rows)
+    return text.getvalue()
+
+
+def _cell(value: object) -> object:
+    if isinstance(value, bool):
+        return str(value).lower()
+    if isinstance(value, float):
+        return f"{value:.7g}"
+    if isinstance(value, str):
+        # A spreadsheet would run it as a formula.
+        return "'" * value.lstrip().startswith(("=", "+", "-", "@")) + printable(value).replace("\r", " ")
+    return value
+
+
+def write_whole(path: Path, content: bytes) -> None:
+    """Replace a file in one step, so that it is never seen half written."""
+    partial = path.with_name(f".{secrets.token_hex(6)}.partial")
+    try:
+        partial.write_bytes(content)
+        os.replace(partial, path)
+    finally:
+        partial.unlink(missing_ok=True)

@@ -1,0 +1,32 @@
+"""Set up a process that is dmdseg's alone: the command, or one of its workers. Never called by the library."""
+
+import contextlib
+import logging
+import os
+import sys
+import warnings
+
+DEBUG_VARIABLE = "DMDSEG_DEBUG"
+
+
+def take_over() -> None:
+    """Call this before NumPy is imported."""
+    # Starting BLAS's threads costs time, and they would never be used.
+    for name in ("OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS", "MKL_NUM_THREADS", "VECLIB_MAXIMUM_THREADS"):
+        os.environ.setdefault(name, "1")
+    if not os.environ.get(DEBUG_VARIABLE):
+        # What matters in libraries' complaints reaches the user as our own warnings and errors.
+        logging.getLogger().addHandler(logging.NullHandler())
+        warnings.simplefilter("ignore")
+
+
+def import_higra_lean() -> None:
+    """Import Higra without the plotting that it loads if it can, which takes longer than a small image does."""
+    hidden = [name for name in ("matplotlib", "scipy.cluster") if name not in sys.modules]
+    sys.modules.update(dict.fromkeys(hidden))  # type: ignore[arg-type]
+    try:
+        with contextlib.suppress(ImportError):
+            import higra  # noqa: F401
+    finally:
+        for name in hidden:
+            del sys.modules[name]
