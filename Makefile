@@ -1,0 +1,33 @@
+PYTHON ?= python3
+VENV ?= .venv
+BIN := $(VENV)/$(if $(filter Windows_NT,$(OS)),Scripts,bin)
+READY := $(VENV)/ready
+
+.PHONY: demo test lint bench accuracy samples
+
+demo: $(READY)
+	$(BIN)/dmdseg segment sample_images/grains.tif --write html
+	@echo "Open dmdseg-out/grains.overlay.png or dmdseg-out/grains.html"
+
+test: $(READY)
+	$(BIN)/python -m pytest -n 2
+
+lint: $(READY)
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+
+# PYSTEM is an interpreter that has pySTEM; see docs/speed.md.
+bench: $(READY)
+	$(BIN)/python benchmarks/speed.py $(if $(PYSTEM),--pystem $(PYSTEM))
+
+accuracy: $(READY)
+	$(BIN)/python benchmarks/accuracy.py
+
+samples: $(READY)
+	$(BIN)/python sample_images/make_samples.py
+
+$(READY): pyproject.toml
+	$(PYTHON) -m venv $(VENV)
+	$(BIN)/python -m pip install --quiet --editable ".[dev]"
+	touch $@

@@ -1,0 +1,56 @@
+"""Write the simulated samples in this folder, and the README's picture."""
+
+import subprocess
+import sys
+import tempfile
+from pathlib import Path
+
+import numpy as np
+import tifffile
+from PIL import Image
+
+from simulate import AMORPHOUS, VACUUM, grains, particles, toy_series, twins, with_materials
+
+FOLDER = Path(__file__).parent
+SHAPE = (512, 512)
+# Gold's {111} planes.
+SPACING_NM = 0.2355
+
+
+def write_image(name: str, counts: np.ndarray, period: float) -> None:
+    resolution = period / SPACING_NM
+    metadata = {"unit": "nm", "Info": "Simulated by dmdseg's sample_images/simulate.py"}
+    pixels = counts.clip(0, 255).astype(np.uint8)
+    tifffile.imwrite(
+        FOLDER / name, pixels, imagej=True, resolution=(resolution,) * 2, metadata=metadata, compression="zlib"
+    )
+
+
+def write_picture() -> None:
+    names = ("grains", "twins", "particles")
+    with tempfile.TemporaryDirectory() as out:
+        images = [str(FOLDER / f"{name}.tif") for name in names]
+        subprocess.run([sys.executable, "-m", "dmdseg", "segment", *images, "-o", out], check=True)
+        panels = [np.asarray(Image.open(Path(out, f"{name}.overlay.png"))) for name in names]
+    row = np.hstack([np.pad(panel, ((0, 0), (0, 12), (0, 0)), constant_values=255) for panel in panels])[:, :-12]
+    Image.fromarray(row).save(FOLDER.parent / "docs" / "samples.jpg", quality=80)
+
+
+def main() -> None:
+    write_image(
+        "grains.tif", grains(SHAPE, 6, 11.0, seed=3, least_turn=9).render(1, dose=30, shading=0.12, jitter=0.3), 11.0
+    )
+    write_image("twins.tif", twins(SHAPE, 10.0, angle=62).render(2, dose=30, shading=0.1), 10.0)
+    write_image("particles.tif", particles(SHAPE, 8.0, seed=2, around=VACUUM).render(3, dose=25, support=0.5), 8.0)
+    edge = with_materials(grains(SHAPE, 5, 12.0, seed=5, least_turn=9), VACUUM, AMORPHOUS)
+    write_image("film-edge.tif", edge.render(4, dose=30, shading=0.1), 12.0)
+
+    series = toy_series()[0]
+    header = ",".join(["time", *(f"s{n + 1:02}" for n in range(len(series)))])
+    table = np.column_stack([np.arange(series.shape[1]), series.T])
+    np.savetxt(FOLDER / "toy-series.csv", table, ["%d"] + ["%.4f"] * len(series), ",", header=header, comments="")
+    write_picture()
+
+
+if __name__ == "__main__":
+    main()
