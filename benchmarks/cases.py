@@ -53,6 +53,10 @@ KINDS: dict[str, Callable[[int, float, float], Case]] = {
 }
 
 
+# Strain changes the planes from place to place, so these have no one true spacing.
+DISTORTED = ("strain, jitter", "single")
+
+
 def make_case(kind: str, seed: int) -> tuple[np.ndarray, Scene]:
     """Return the image and its truth."""
     random = np.random.default_rng([seed, *kind.encode()])

@@ -69,8 +69,12 @@ def find_graphics(pixels: np.ndarray, valid: np.ndarray | None) -> np.ndarray | 
             continue
         for box in _drawn_shapes(pixels, ink, high - low):
             graphics = np.zeros(pixels.shape, bool) if graphics is None else graphics
-            zone = grown(box, (box[1].stop - box[1].start) // 3, pixels.shape)
-            graphics[zone] |= ndimage.maximum_filter(ink[zone], 5)
+            length = box[1].stop - box[1].start
+            zone = grown(box, length // 3, pixels.shape)
+            # Saturated atom columns are ink too, but smaller than letters.
+            pieces = ndimage.label(ink[zone], np.ones((3, 3)))[0]
+            sizes = [max(s.stop - s.start for s in piece) for piece in ndimage.find_objects(pieces)]
+            graphics[zone] |= ndimage.maximum_filter(np.array([0, *sizes])[pieces] >= max(6, length / 20), 5)
     return graphics if graphics is not None and np.count_nonzero(graphics) < 0.2 * graphics.size else None
 
 

@@ -106,7 +106,9 @@ def make_canvas(pixels: np.ndarray, valid: np.ndarray | None, grid: Grid) -> Can
         samples[rows] *= held[rows]
 
     each(bin_strip, parts)
-    total, weight = each(lambda d: ndimage.gaussian_filter(d, grid.span / 6 / grid.dot, mode="constant"), dots)
+    total, weight = each(
+        lambda d: ndimage.gaussian_filter(d, grid.span / 6 / grid.dot, mode="constant", truncate=3.0), dots
+    )
     background = total / np.maximum(weight, 1e-6)
     each(flatten_strip, parts)
     cover = dots[1].copy()

@@ -36,16 +36,19 @@ def chained_features(canvas: Canvas, bank: FilterBank) -> Features:
     """
     rows, columns = canvas.grid.cells
     cover = bank.cover(canvas)
-    seen = (canvas.cell_cover > 0) & (cover >= min(0.6, 0.9 * cover[canvas.cell_cover > 0].max()))
+    # A window that a mask cuts has broader peaks. It is passed over if there is a fuller one nearby.
+    held = canvas.cell_cover > 0
+    seen = held & (cover >= 0.9 * ndimage.maximum_filter(cover * held, 7))
     sample = _sample(canvas, bank, seen)
+    power = bank.weights**2 @ sample**2
     # Keeps blank areas from dividing zero by zero.
-    floor = max(0.02 * float(np.percentile(np.linalg.norm(sample * bank.weights, axis=1), 90)), 1e-12)
-    squares = sample**2 / (np.sum((sample * bank.weights) ** 2, axis=1, keepdims=True) + floor**2)
+    floor = max(0.02 * float(np.sqrt(np.percentile(power, 90))), 1e-12)
     # Fourth powers favour a pair that is strong in one small grain over one that is faint everywhere.
-    chosen = np.argsort(-np.mean(squares**2, axis=0), kind="stable")[:_KEPT_PAIRS]
+    strength = np.mean(np.square(sample**2 / (power + floor**2)), axis=1)
+    chosen = np.argsort(-strength, kind="stable")[:_KEPT_PAIRS]
     shown = _distinct(bank.pairs[chosen], bank.span)
-    patterns = _patterns(sample[:, chosen], bank.weights[chosen], floor)
-    basis = np.linalg.eigh((patterns.T @ patterns).astype(float))[1][:, ::-1][:, :_COMPONENTS].astype(np.float32)
+    patterns = _patterns(sample[chosen], bank.weights[chosen], floor)
+    basis = np.linalg.eigh((patterns @ patterns.T).astype(float))[1][:, ::-1][:, :_COMPONENTS].astype(np.float32)
 
     values = np.empty((rows, columns, basis.shape[1] + 2), np.float32)
     pictures = np.empty((len(shown), rows, columns), np.float32)
@@ -53,9 +56,9 @@ def chained_features(canvas: Canvas, bank: FilterBank) -> Features:
 
     def describe(part: slice) -> None:
         magnitudes = bank.magnitudes(canvas, np.arange(rows)[part], chosen)
-        magnitudes /= np.maximum(cover[part, :, None], 0.25)
-        values[part, :, :-2] = _patterns(magnitudes, bank.weights[chosen], floor) @ basis
-        pictures[:, part] = np.moveaxis(magnitudes[..., shown], 2, 0)
+        pictures[:, part] = magnitudes[shown] / np.maximum(cover[part], 0.25)
+        patterns = _patterns(magnitudes.reshape(len(chosen), -1), bank.weights[chosen], floor)
+        values[part, :, :-2] = (patterns.T @ basis).reshape(-1, columns, basis.shape[1])
         moments[:, part] = _moments(blocks(canvas.samples, bank.cell)[part])
 
     each(describe, strips(rows, columns * bank.length * len(bank.filters)))
@@ -68,16 +71,23 @@ def chained_features(canvas: Canvas, bank: FilterBank) -> Features:
 
 
 def _patterns(magnitudes: np.ndarray, weights: np.ndarray, floor: float) -> np.ndarray:
-    """Scale magnitudes to unit length, less the pattern of white noise.
+    """Scale magnitudes (pairs, cells) to unit length, less the pattern of white noise.
 
     As on a logarithmic display of an FFT, strong peaks are compressed so that weak harmonics count.
     """
-    power = (magnitudes * magnitudes) @ weights**2 + floor**2
-    middle = magnitudes.shape[-1] // 2
-    noise = np.partition(magnitudes, middle)[..., middle]
-    pattern = np.arcsinh(magnitudes / np.sqrt(4 * noise**2 + 0.01 * power)[..., None]) * weights
-    pattern /= np.sqrt(np.einsum("...i,...i", pattern, pattern) + 1e-12)[..., None]
-    return pattern - weights / np.linalg.norm(weights)
+    squares = magnitudes * magnitudes
+    noise = np.exp(np.log(squares + np.float32(1e-30)).mean(axis=0))
+    knee = 5 * noise + 0.01 * (weights**2 @ squares + floor**2)
+    # This is arcsinh(magnitudes / sqrt(knee)), which NumPy's own function is several times slower at.
+    squares += knee
+    pattern = np.sqrt(squares, out=squares)
+    pattern += magnitudes
+    pattern /= np.sqrt(knee)
+    np.log(pattern, out=pattern)
+    pattern *= weights[:, None]
+    pattern /= np.sqrt(np.einsum("ij,ij->j", pattern, pattern) + 1e-12)
+    pattern -= (weights / np.linalg.norm(weights))[:, None]
+    return pattern
 
 
 def _moments(cells: np.ndarray) -> np.ndarray:
@@ -104,11 +114,11 @@ def _add_moments(values: np.ndarray, moments: np.ndarray, cover: np.ndarray) -> 
 
 
 def _sample(canvas: Canvas, bank: FilterBank, seen: np.ndarray) -> np.ndarray:
-    """Return the magnitudes of all pairs for the `seen` cells of rows spread over the image."""
+    """Return (pairs, cells): the magnitudes in the `seen` cells of rows spread over the image."""
     rows = np.flatnonzero(seen.any(axis=1))
     rows = rows[np.unique(np.rint(np.linspace(0, len(rows) - 1, _SAMPLED_ROWS)).astype(int))]
     parts = strips(len(rows), seen.shape[1] * bank.length * len(bank.filters))
-    return np.concatenate(each(lambda part: bank.magnitudes(canvas, rows[part])[seen[rows[part]]], parts))
+    return np.hstack(each(lambda part: bank.magnitudes(canvas, rows[part])[:, seen[rows[part]]], parts))
 
 
 def _distinct(pairs: np.ndarray, span: float) -> list[int]:

@@ -42,22 +42,23 @@ class FilterBank:
         self.weights = np.sqrt(room[y] * room[x])[self._usable].astype(np.float32)
 
     def magnitudes(self, canvas: Canvas, rows: np.ndarray, chosen: np.ndarray | slice = slice(None)) -> np.ndarray:
-        """Return (rows, columns, pairs): the amplitude of each `chosen` pair's wave in some rows of cells."""
+        """Return (pairs, rows, columns): the amplitude of each `chosen` pair's wave in some rows of cells."""
         height, width = canvas.samples.shape
         count, reach = len(self.filters) // 2, self.length
-        along_y = np.zeros((len(rows), width + 2 * reach, 2 * count), np.float32)
-        for line, top in zip(along_y, self._starts(canvas, 0)[rows], strict=True):
+        along_y = np.zeros((2 * count, len(rows), width + 2 * reach), np.float32)
+        for index, top in enumerate(self._starts(canvas, 0)[rows]):
             first, last = max(top, 0), min(top + reach, height)
-            np.matmul(canvas.samples[first:last].T, self.filters[:, first - top : last - top].T, out=line[reach:-reach])
-        windows = sliding_window_view(along_y, reach, axis=1).swapaxes(2, 3)[:, self._starts(canvas, 1) + reach]
-        both = (self.filters @ windows).reshape(len(rows), -1, 4 * count * count)
+            along_y[:, index, reach:-reach] = self.filters[:, first - top : last - top] @ canvas.samples[first:last]
+        windows = sliding_window_view(along_y, reach, axis=2)[
+            np.arange(2 * count)[:, None, None], np.arange(len(rows))[:, None], self._starts(canvas, 1) + reach
+        ]
+        # By (cosine or sine, mode) along x, then the same along y.
+        both = (self.filters @ windows.reshape(-1, reach).T).reshape(2, count, 2, count, len(rows), -1)
 
         sign, y, x = np.unravel_index(self._usable[chosen], (2, count, count))
-        turn = (1 - 2 * sign).astype(np.float32)
-        cos_cos = x * 2 * count + y
-        cos_sin, sin_cos = cos_cos + count, cos_cos + 2 * count * count
-        real = both.take(cos_cos, 2) - turn * both.take(sin_cos + count, 2)
-        imaginary = both.take(sin_cos, 2) + turn * both.take(cos_sin, 2)
+        turn = (1 - 2 * sign).astype(np.float32)[:, None, None]
+        real = both[0, x, 0, y] - turn * both[1, x, 1, y]
+        imaginary = both[1, x, 0, y] + turn * both[0, x, 1, y]
         return 2 * np.sqrt(real * real + imaginary * imaginary)
 
     def _starts(self, canvas: Canvas, axis: int) -> np.ndarray:

@@ -2,13 +2,21 @@
 
 import numpy as np
 from scipy import sparse
-from scipy.sparse.csgraph import connected_components
 
 
 def components(count: int, first: np.ndarray, second: np.ndarray) -> np.ndarray:
-    """Number the connected parts of a graph of `count` nodes, in the order of their lowest nodes."""
-    links = sparse.csr_array((np.ones(len(first), bool), (first, second)), shape=(count, count))
-    return connected_components(links, directed=False)[1]
+    """Number the connected parts of a graph of `count` nodes, in the order of their lowest nodes.
+
+    Importing SciPy's function for this takes longer than all our calls to it.
+    """
+    roots = np.arange(count)
+    while (apart := first != second).any():
+        first, second = first[apart], second[apart]
+        np.minimum.at(roots, np.maximum(first, second), np.minimum(first, second))
+        while not np.array_equal(higher := roots[roots], roots):
+            roots = higher
+        first, second = roots[first], roots[second]
+    return (np.cumsum(roots == np.arange(count)) - 1)[roots]
 
 
 def grid_edges(inside: np.ndarray) -> np.ndarray:
@@ -42,7 +50,10 @@ def adjacent_pairs(labels: np.ndarray) -> np.ndarray:
 def group_sums(values: np.ndarray, rows: np.ndarray, groups: np.ndarray, count: int) -> np.ndarray:
     """Add up `values[rows]` by `groups`, without copying them."""
     ones = np.ones(len(rows), values.dtype)
-    return sparse.coo_array((ones, (groups, rows)), shape=(count, len(values))).tocsr() @ values
+    # NumPy sorts 16-bit numbers in linear time.
+    order = np.argsort(groups.astype(np.uint16) if count <= 1 << 16 else groups, kind="stable")
+    starts = np.append(0, np.cumsum(np.bincount(groups, minlength=count)))
+    return sparse.csr_array((ones, rows[order], starts), shape=(count, len(values))) @ values
 
 
 def means(features: np.ndarray, labels: np.ndarray, count: int) -> tuple[np.ndarray, np.ndarray]:

@@ -67,7 +67,8 @@ class RegionHierarchy(Hierarchy):
         pixels = refine(canvas, survey.labels, survey.lattices)[grid.image_box]
         if valid is not None:
             pixels *= valid
-        self._leaves = Runs.encode(pixels).without_specks(smallest=grid.window**2 / 2, least=grid.window**2 / 8)
+        # A band that passed for a region on the cells shrinks to a line once its neighbours have bid for it.
+        self._leaves = Runs.encode(pixels).without_specks(grid.window**2 / 2, grid.window**2 / 8, grid.window / 4)
         self.natural = self._leaves.count
 
         centres, cells = means(features, cores(cell_labels(self._leaves, grid)), self.natural)

@@ -17,7 +17,6 @@ from dmdseg.imaging.ward import ward_patches
 PATCH_COST = 0.05
 # Amorphous matter varies by chance, and vacuum by what lies next to it. Neither has a seam to show.
 _LEAST_JUMP_WITHOUT_LATTICE = 0.45
-_MOST_ROUNDS = 40
 
 
 def find_regions(canvas: Canvas, features: np.ndarray) -> Survey:
@@ -25,28 +24,33 @@ def find_regions(canvas: Canvas, features: np.ndarray) -> Survey:
     per_window = canvas.grid.cells_per_window
     cost = PATCH_COST * per_window**2
     labels = _tidy(features, ward_patches(features, cost), per_window)
-    for _ in range(_MOST_ROUNDS):
-        steps = measure_steps(features, labels, per_window)
-        if steps.real.all():
-            break
+    # Tidying can part what a round has joined. A round that gains nothing ends its loop.
+    while not (steps := measure_steps(features, labels, per_window)).real.all():
         # Cheap merges first, so that like patches find each other before a large region takes them one by one.
         cost = max(2 * cost, steps.costs[~steps.real].min())
-        labels = _tidy(features, _join(labels, steps, ~steps.real & (steps.costs <= cost)), per_window)
+        before, labels = labels, _tidy(features, _join(labels, steps, ~steps.real & (steps.costs <= cost)), per_window)
+        if labels.max() >= before.max() and cost >= steps.costs[~steps.real].max():
+            break
 
     survey = Survey(labels, find_lattices(canvas, labels, list(range(labels.max() + 1))))
-    for _ in range(_MOST_ROUNDS):
-        crystalline = np.array([bool(lattice) for lattice in survey.lattices])
-        steps = measure_steps(features, labels, per_window)
-        weak = ~steps.real | (~crystalline[steps.pairs].any(axis=1) & (steps.jumps < _LEAST_JUMP_WITHOUT_LATTICE))
-        if weak.any():
-            labels = _join(labels, steps, weak)
-        elif (bands := find_bands(features, labels, survey.lattices, canvas.grid)).any():
-            labels = dissolve(features, labels, bands)
-        else:
-            break
-        labels = _tidy(features, labels, per_window)
-        survey = survey.revised(canvas, labels)
-    return survey
+    while True:
+        before, survey = survey, _prune(canvas, features, survey)
+        if len(survey.lattices) >= len(before.lattices):
+            return survey
+
+
+def _prune(canvas: Canvas, features: np.ndarray, survey: Survey) -> Survey:
+    """Make the merges that need to know which regions are crystalline, and remove bands."""
+    per_window = canvas.grid.cells_per_window
+    crystalline = np.array([bool(lattice) for lattice in survey.lattices])
+    steps = measure_steps(features, survey.labels, per_window)
+    weak = ~steps.real | (~crystalline[steps.pairs].any(axis=1) & (steps.jumps < _LEAST_JUMP_WITHOUT_LATTICE))
+    if weak.any():
+        survey = survey.revised(canvas, _join(survey.labels, steps, weak))
+    bands = find_bands(features, survey.labels, survey.lattices, canvas.grid)
+    if not weak.any() and not bands.any():
+        return survey
+    return survey.revised(canvas, _tidy(features, dissolve(features, survey.labels, bands), per_window))
 
 
 def _tidy(features: np.ndarray, labels: np.ndarray, cells_per_window: float) -> np.ndarray:

@@ -90,20 +90,21 @@ class Runs:
         origins[piece] = self.labels
         return replace(self, labels=piece), origins
 
-    def without_specks(self, smallest: float = np.inf, least: float = 0) -> "Runs":
+    def without_specks(self, smallest: float = np.inf, least: float = 0, narrowest: float = 0) -> "Runs":
         """Make every label connected, and renumber from 1.
 
         A label keeps its largest piece if that has `least` pixels. Other pieces become labels of their
-        own if they have `smallest` pixels or touch nothing. The rest join the neighbour with the longest border.
+        own if they have `smallest` pixels. The rest, and any whose mean width between neighbours is below
+        `narrowest`, join the neighbour with the longest border, if they have one.
         """
         pieces, origins = self.pieces()
         areas = pieces.areas()
         kept = areas >= smallest
         order = np.lexsort((-areas, origins))
         kept[order[np.diff(origins[order], prepend=-1) > 0]] = True
-        kept &= areas >= least
         names = np.arange(len(areas))
         pairs, sides = pieces.borders()
+        kept &= areas >= np.maximum(least, narrowest * np.bincount(pairs.ravel(), sides.repeat(2), len(areas)) / 2)
         pairs = np.concatenate([pairs, pairs[:, ::-1]])[np.argsort(-np.tile(sides, 2), kind="stable")]
         # Where a mask has cut off specks alone, the largest of them stays.
         island = components(len(areas), *pairs.T)

@@ -1,15 +1,20 @@
 """Ward's clustering in which only neighbours merge, by Higra."""
 
 from dataclasses import dataclass
-from itertools import product
+from itertools import pairwise, product
+from threading import Lock
 
 import higra
 import numpy as np
 
-from dmdseg.imaging.graph import adjacent_pairs, components, grid_edges, means
+from dmdseg.imaging.graph import adjacent_pairs, components, means
+from dmdseg.imaging.resample import repeat
+from dmdseg.threads import stream
 
 # Higra's heap falls out of the cache on larger grids, and its time per cell doubles.
-_TILE = 96
+_TILE = 80
+# Higra keeps a global registry of its graphs.
+_HIGRA = Lock()
 
 
 @dataclass(frozen=True)
@@ -57,9 +62,10 @@ def ward_tree(features: np.ndarray, edges: np.ndarray, sizes: np.ndarray | None 
         edges = np.concatenate([edges, np.stack([firsts[:-1], firsts[1:]], axis=1)])
         distance = 4 * np.sqrt(sizes.sum() / sizes.min()) * (np.linalg.norm(np.ptp(features, axis=0)) + 1)
         features = np.column_stack([features, part * distance])
-    graph = higra.UndirectedGraph(count)
-    graph.add_edges(edges[:, 0], edges[:, 1])
-    tree, heights = higra.binary_partition_tree_ward_linkage(graph, features, sizes, altitude_correction="none")
+    with _HIGRA:
+        graph = higra.UndirectedGraph(count)
+        graph.add_edges(edges[:, 0], edges[:, 1])
+        tree, heights = higra.binary_partition_tree_ward_linkage(graph, features, sizes, altitude_correction="none")
     children = np.argsort(tree.parents()[:-1], kind="stable").reshape(-1, 2)
     return Tree(count, children[: count - parts], heights[count:][: count - parts])
 
@@ -72,16 +78,43 @@ def ward_patches(features: np.ndarray, cost: float, inside: np.ndarray | None = 
     """
     inside = np.ones(features.shape[:2], bool) if inside is None else inside
     cuts = [np.linspace(0, n, -(-n // _TILE) + 1).astype(int) for n in inside.shape]
-    boxes = list(product(*([slice(a, b) for a, b in zip(cut, cut[1:], strict=False)] for cut in cuts)))
-    labels, count = np.full(inside.shape, -1, np.int32), 0
-    for box in boxes:
-        if inside[box].any():
-            tree = ward_tree(features[box][inside[box]], grid_edges(inside[box]))
-            groups = tree.count_at(cost if len(boxes) == 1 else cost / 3)
-            labels[box][inside[box]] = count + tree.cut(groups)
-            count += groups
-    if len(boxes) > 1:
-        centres, sizes = means(features, labels, count)
-        tree = ward_tree(centres, adjacent_pairs(labels), sizes)
-        labels[inside] = tree.cut(tree.count_at(cost))[labels[inside]]
-    return labels
+    boxes = list(product(*([slice(a, b) for a, b in pairwise(cut)] for cut in cuts)))
+    if len(boxes) == 1:
+        return _merge(features, _number(inside), cost)
+
+    def merge_tile(box: tuple[slice, ...]) -> np.ndarray:
+        return _merge(features[box], _even_squares(features[box], inside[box], cost / 12), cost / 3)
+
+    labels, count = np.empty(inside.shape, np.int32), 0
+    for box, tile in zip(boxes, stream(merge_tile, boxes), strict=True):
+        labels[box] = np.where(tile >= 0, tile + count, -1)
+        count += tile.max() + 1
+    return _merge(features, labels, cost)
+
+
+def _number(inside: np.ndarray) -> np.ndarray:
+    return np.where(inside, np.cumsum(inside, dtype=np.int32).reshape(inside.shape) - 1, -1)
+
+
+def _merge(features: np.ndarray, labels: np.ndarray, cost: float) -> np.ndarray:
+    if labels.max() < 1:
+        return labels
+    centres, sizes = means(features, labels, labels.max() + 1)
+    tree = ward_tree(centres, adjacent_pairs(labels), sizes)
+    return np.append(tree.cut(tree.count_at(cost)), -1).astype(np.int32)[labels]
+
+
+def _even_squares(features: np.ndarray, inside: np.ndarray, cost: float) -> np.ndarray:
+    """Label the cells, joining squares of 2 and of 4 whose sum of squares is within `cost`: all but near boundaries."""
+    labels = _number(inside)
+    powers = np.where(inside, np.einsum("ijk,ijk->ij", features, features), np.inf)
+    for side in (2, 4):
+        features, powers = (
+            sum(a[y : len(a) // 2 * 2 : 2, x : a.shape[1] // 2 * 2 : 2] for y, x in np.ndindex(2, 2))
+            for a in (features, powers)
+        )
+        even = powers - np.einsum("ijk,ijk->ij", features, features) / side**2 <= cost
+        part = labels[: side * even.shape[0], : side * even.shape[1]]
+        np.copyto(part, repeat(part[::side, ::side], side), where=repeat(even, side))
+    present = np.bincount(labels[inside], minlength=labels.size) > 0
+    return np.append(np.cumsum(present, dtype=np.int32) - 1, -1)[labels]

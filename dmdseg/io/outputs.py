@@ -13,7 +13,8 @@ from dmdseg.imaging.resample import enlarge
 from dmdseg.io import reports
 from dmdseg.io.colours import PALETTE, UNKNOWN, colour_regions
 from dmdseg.io.label_tiff import write_labels, write_pages
-from dmdseg.io.overlay import display_grey, draw_overlay, write_png
+from dmdseg.io.overlay import display_grey, draw_overlay
+from dmdseg.io.png import write_png
 from dmdseg.micrograph import Micrograph
 from dmdseg.segmentation import Segmentation, describe_modes, rank_warning
 from dmdseg.settings import Settings

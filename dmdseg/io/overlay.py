@@ -2,9 +2,7 @@
 
 import math
 from functools import lru_cache
-from pathlib import Path
 
-import imagecodecs
 import numpy as np
 from PIL import Image, ImageDraw, ImageFont
 from scipy import ndimage
@@ -37,32 +35,21 @@ def draw_overlay(grey: np.ndarray, labels: np.ndarray, colours: np.ndarray, pixe
     """Return RGB of the input's size. `colours[i]` is the RGB of label i + 1; label 0 stays grey."""
     size = math.sqrt(labels.size)
     picture = _tinted(grey, labels, colours, line=max(1, round(size / 700)))
-    letters = max(12, round(size / 28))
+    letters = max(14, round(size / 24))
     covered = _draw_scale_bar(picture, pixel_width_nm, letters) if pixel_width_nm else None
     for label, (y, x, room) in enumerate(_roomiest_spots(labels, len(colours), covered), start=1):
-        height = min(letters, max(letters // 3, 11, int(room)))
+        height = min(letters, max(letters // 3, 12, int(room)))
         # A number that would hide its region helps nobody.
         if len(colours) <= 30 or 2 * room >= 0.5 * height * len(str(label)):
             _stamp(picture, str(label), (y, x), height)
     return picture
 
 
-def write_png(path: Path, picture: np.ndarray) -> None:
-    # Noise has no repeats to find, so plain Huffman coding is as small as a search for them, and much faster.
-    options = {"level": 1, "filter": imagecodecs.PNG.FILTER.SUB, "strategy": imagecodecs.PNG.STRATEGY.HUFFMAN_ONLY}
-    path.write_bytes(imagecodecs.png_encode(picture, **options))
-
-
 def _tinted(grey: np.ndarray, labels: np.ndarray, colours: np.ndarray, line: int) -> np.ndarray:
     distinct, which = np.unique(colours, axis=0, return_inverse=True)
     ramp = np.arange(256)[:, None] * np.ones(3)
-    # A row of 256 for each tint, then one for each outline, which is the pure colour.
-    rows = [
-        ramp,
-        *((1 - _TINT) * ramp + _TINT * colour for colour in distinct),
-        ramp,
-        *(0 * ramp + c for c in distinct),
-    ]
+    # A row of 256 for no tint, and one for each colour. The last entry is the outline.
+    rows = [ramp, *((1 - _TINT) * ramp + _TINT * colour for colour in distinct), np.array([_WHITE])]
     table = np.rint(np.concatenate(rows)).astype(np.uint8)
     offsets = (np.append(0, which.ravel() + 1) * 256).astype(np.uint16)
     picture = np.empty((*labels.shape, 3), np.uint8)
@@ -76,7 +63,7 @@ def _tinted(grey: np.ndarray, labels: np.ndarray, colours: np.ndarray, line: int
             edge[before] |= differs
             edge[after] |= differs
         index = offsets.take(labels[rows]) + grey[rows]
-        index[edge[rows.start - top : rows.stop - top]] += len(table) // 2
+        index[edge[rows.start - top : rows.stop - top]] = len(table) - 1
         table.take(index, axis=0, out=picture[rows], mode="clip")
 
     each(paint, strips(len(labels), 2 * labels.shape[1]))
@@ -103,37 +90,25 @@ def _roomiest_spots(labels: np.ndarray, count: int, covered: tuple[slice, ...] |
 
 
 @lru_cache(maxsize=1024)
-def _glyph(character: str, height: int) -> tuple[np.ndarray, int]:
-    """Return a character's ink, with its outline in channel 0, and its advance. The default font has no micro sign."""
-    font, rim = ImageFont.load_default(height), max(1, height // 10)
-    plain = "u" if character == "µ" else character
-    advance = round(font.getlength(plain))
-    layers = [Image.new("L", (advance + 4 * rim, round(1.25 * height) + 2 * rim)) for _ in range(2)]
-    for layer, width in zip(layers, (rim, 0), strict=True):
-        draw = ImageDraw.Draw(layer)
-        draw.text((2 * rim, rim), plain, fill=255, font=font, stroke_width=width)
-        if character == "µ":
-            stem = 2 * rim + round(0.07 * height)
-            draw.rectangle(
-                (stem - width, rim + 0.7 * height, stem + height // 14 + width, rim + 1.17 * height + width), 255
-            )
-    return np.stack(layers) / np.float32(255), advance
+def _glyph(character: str, height: int) -> np.ndarray:
+    """Return a character's ink. The default font has no micro sign, so a u gets a tail."""
+    font, plain = ImageFont.load_default(height), "u" if character == "µ" else character
+    ink = Image.new("L", (round(font.getlength(plain)) + height // 20, round(1.2 * height)))
+    draw = ImageDraw.Draw(ink)
+    draw.text((height // 40, 0), plain, fill=255, font=font, stroke_width=height // 40)
+    if character == "µ":
+        draw.rectangle((round(0.08 * height), 0.7 * height, round(0.15 * height), 1.17 * height), 255)
+    return np.asarray(ink)
 
 
 def _stamp(picture: np.ndarray, text: str, centre: tuple[int, int], height: int) -> None:
-    """Write white on a black outline, moved as far as needed to stay in the picture."""
-    glyphs = [_glyph(character, height) for character in text]
-    lefts = np.cumsum([0] + [advance for _, advance in glyphs])
-    ink = np.zeros((2, glyphs[0][0].shape[1], lefts[-2] + glyphs[-1][0].shape[2] + height // 4), np.float32)
-    for left, (layers, _) in zip(lefts, glyphs, strict=False):
-        place = ink[:, :, left : left + layers.shape[2]]
-        np.maximum(place, layers[:, :, : place.shape[2]], out=place)
+    """Write white on a black plate, which reads over any lattice, moved as far as needed to stay in the picture."""
+    ink = np.pad(np.hstack([_glyph(character, height) for character in text]), ((0, 0), (height // 4, height // 4)))
     top, left = (
-        max(min(c - n // 2, limit - n), 0) for c, n, limit in zip(centre, ink.shape[1:], picture.shape, strict=False)
+        max(min(c - n // 2, limit - n), 0) for c, n, limit in zip(centre, ink.shape, picture.shape, strict=False)
     )
-    area = picture[top : top + ink.shape[1], left : left + ink.shape[2]]
-    rim, fill = ink[:, : area.shape[0], : area.shape[1], None]
-    area[:] = area * (1 - rim) * (1 - fill) + 255 * fill
+    area = picture[top : top + ink.shape[0], left : left + ink.shape[1]]
+    area[:] = ink[: area.shape[0], : area.shape[1], None]
 
 
 def scale_bar(most_nm: float) -> tuple[float, str]:
@@ -148,7 +123,7 @@ def _draw_scale_bar(picture: np.ndarray, pixel_width_nm: float, letters: int) ->
     """Draw it at the bottom left, on a black plate. Returns the plate."""
     length_nm, caption = scale_bar(0.28 * picture.shape[1] * pixel_width_nm)
     length, gap, thickness = round(length_nm / pixel_width_nm), letters // 3, max(2, letters // 4)
-    width = max(length, round(0.62 * letters * len(caption))) + 2 * gap
+    width = max(length, round(0.7 * letters * len(caption))) + 2 * gap
     bottom = len(picture) - gap
     top = max(bottom - round(1.45 * letters) - thickness - gap, 0)
     plate = slice(top, bottom), slice(gap, gap + width)

@@ -1,0 +1,143 @@
+"""Time whole processes on simulated images, beside the peers. Linux only. Prints Markdown tables."""
+
+import argparse
+import json
+import os
+import statistics
+import subprocess
+import sys
+import tempfile
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+import tifffile
+
+HERE = Path(__file__).parent
+sys.path.insert(0, str(HERE.parent / "sample_images"))
+
+from scoring import accuracy  # noqa: E402
+from simulate import grains  # noqa: E402
+
+DMDSEG = [str(Path(sys.executable).with_name("dmdseg")), "segment"]
+PERIODS = (8, 11, 14)
+# The same size of grain from 1024 up, so that time per pixel can be compared.
+GRAINS = {512: 5, 1024: 6, 2048: 25, 4096: 100, 16384: 1600}
+LEAST_ACCURACY = 0.97
+# A child's peak memory starts from its parent's, so a small process has to be the parent.
+LAUNCHER = """
+import resource, subprocess, sys, time
+start = time.perf_counter()
+subprocess.run(sys.argv[1:], check=True)
+print(time.perf_counter() - start, resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss / 1024)
+"""
+
+
+@dataclass
+class Timing:
+    seconds: float
+    megabytes: float
+    printed: list[str]
+
+
+def timed(*command: object, repeats: int = 1, one_core: bool = False) -> Timing:
+    """Return the run of median length."""
+    pin = (lambda: os.sched_setaffinity(0, [min(os.sched_getaffinity(0))])) if one_core else None
+    runs = []
+    for _ in range(repeats):
+        words = [sys.executable, "-c", LAUNCHER, *map(str, command)]
+        *printed, last = subprocess.run(
+            words, stdout=subprocess.PIPE, text=True, check=True, preexec_fn=pin
+        ).stdout.splitlines()
+        runs.append(Timing(*map(float, last.split()), printed))
+    return sorted(runs, key=lambda run: run.seconds)[repeats // 2]
+
+
+def make_image(folder: Path, size: int, period: float, seed: int = 0) -> tuple[Path, np.ndarray]:
+    scene = grains((size, size), GRAINS[size], period, seed)
+    path = folder / f"{size}-{period}-{seed}.tif"
+    tifffile.imwrite(path, scene.render(seed, dose=20))
+    return path, scene.truth
+
+
+def checked(out: Path, image: Path, truth: np.ndarray, least: float = LEAST_ACCURACY) -> float:
+    score = accuracy(truth, tifffile.imread(out / f"{image.stem}.labels.tif"))
+    if score < least:
+        sys.exit(f"{image.name}: an accuracy of {score:.3f} is below {least}")
+    return score
+
+
+def time_sizes(folder: Path, sizes: list[int]) -> dict[int, float]:
+    """Return each size's mean time over the periods."""
+    seconds: dict[int, list[float]] = {}
+    for size in sizes:
+        for period in PERIODS:
+            image, truth = make_image(folder, size, period)
+            staged = timed(sys.executable, HERE / "stages.py", "segment", image, "-o", folder / "out")
+            run = staged if size > 4096 else timed(*DMDSEG, image, "-o", folder / "out", repeats=5)
+            stages = json.loads(staged.printed[-1])
+            if not seconds:
+                print(
+                    f"| Size | Period | Seconds | MB | Accuracy | {' | '.join(stages)} |\n{'|---' * (5 + len(stages))}|"
+                )
+            cells = [f"{run.seconds:.2f}", f"{run.megabytes:.0f}", f"{checked(folder / 'out', image, truth):.3f}"]
+            print(f"| {size} | {period} | {' | '.join(cells + [f'{s:.2f}' for s in stages.values()])} |", flush=True)
+            seconds.setdefault(size, []).append(run.seconds)
+            image.unlink()
+    return {size: statistics.mean(times) for size, times in seconds.items()}
+
+
+def compare(what: str, first: float, second: float) -> None:
+    print(f"| {what} | {first:.2f} | {second:.2f} | {first / second:.2f} |", flush=True)
+
+
+def time_peers(folder: Path, pystem: str | None) -> None:
+    out, labels, oracle = folder / "out", folder / "peer.npy", HERE.parent / "tests" / "oracle.py"
+    if pystem:
+        image, _ = make_image(folder, 2048, 11)
+        ours = timed(*DMDSEG, image, "-o", out, repeats=5)
+        compare("2048: pySTEM / dmdseg", timed(pystem, HERE / "run_pystem.py", image, labels).seconds, ours.seconds)
+    image, _ = make_image(folder, 1024, 11)
+    ours = timed(*DMDSEG, image, "-o", out, repeats=5)
+    compare(
+        "1024: literal recipe / dmdseg",
+        timed(sys.executable, oracle, image, GRAINS[1024], labels).seconds,
+        ours.seconds,
+    )
+    image, _ = make_image(folder, 512, 11)
+    literal = timed(sys.executable, oracle, image, GRAINS[512], labels)
+    ours = timed(*DMDSEG, image, "-o", out, "--method", "published", "-d", 50, "-r", 13, "-k", GRAINS[512], repeats=3)
+    checked(out, image, np.load(labels))
+    compare("512: literal recipe / `--method published`", literal.seconds, ours.seconds)
+
+
+def time_folder(folder: Path) -> None:
+    (images := folder / "folder").mkdir()
+    made = [make_image(images, 512, PERIODS[seed % len(PERIODS)], seed) for seed in range(100)]
+    one = timed(*DMDSEG, images, "-o", folder / "one", one_core=True)
+    two = timed(*DMDSEG, images, "-o", folder / "two", "--jobs", 2)
+    if statistics.mean(checked(folder / "two", image, truth, least=0) for image, truth in made) < LEAST_ACCURACY:
+        sys.exit("the folder's mean accuracy is too low")
+    compare("100 images of 512: one job on one core / `--jobs 2`", one.seconds, two.seconds)
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--pystem", metavar="PYTHON", help="an interpreter that has pySTEM")
+    parser.add_argument("--quick", action="store_true", help="leave out the 16384 mosaic and the peers")
+    arguments = parser.parse_args()
+    with tempfile.TemporaryDirectory() as scratch:
+        folder = Path(scratch)
+        imports = timed(sys.executable, "-c", "import numpy, scipy.ndimage, tifffile", repeats=9)
+        seconds = time_sizes(folder, [size for size in GRAINS if size <= 4096 or not arguments.quick])
+        print("\n| Comparison | First (s) | Second (s) | Ratio |\n|---|---|---|---|")
+        compare("512 / `import numpy, scipy.ndimage, tifffile`", seconds[512], imports.seconds)
+        compare("4096 / 2048", seconds[4096], seconds[2048])
+        time_folder(folder)
+        if not arguments.quick:
+            compare("16384 / 16 images of 4096", seconds[16384], 16 * seconds[4096])
+            time_peers(folder, arguments.pystem)
+
+
+if __name__ == "__main__":
+    main()

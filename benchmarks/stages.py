@@ -1,0 +1,16 @@
+"""Run the dmdseg command, and print the seconds in each stage as JSON on the last line."""
+
+import json
+import time
+
+from dmdseg import progress
+from dmdseg.cli import main
+
+marks = [("start", time.perf_counter())]
+begin = progress.begin
+progress.begin = lambda stage: (marks.append((stage, time.perf_counter())), begin(stage))
+try:
+    main()
+finally:
+    marks.append(("end", time.perf_counter()))
+    print(json.dumps({stage: stop - start for (stage, start), (_, stop) in zip(marks, marks[1:], strict=False)}))
