@@ -74,7 +74,7 @@ class Job:
     typed: tuple[str, ...] = ()  # the options that shape the result, as on a command line
 
     def fingerprint(self, path: Path) -> str:
-        """Digest all that a result depends on. Files count by their size and time, since videos are too large to hash."""
+        """Digest all that a result depends on. Files count by size and time: videos are too large to hash."""
         states = [
             (s.st_size, s.st_mtime_ns) if (s := file and file.stat()) else None
             for file in (path, self.reading.mask, self.model)

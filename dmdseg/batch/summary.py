@@ -57,7 +57,8 @@ def write_index(folder: Path, rows: list[Row]) -> None:
             tiles.append(f'<p class="failed">{html.escape(row["input"])}: {html.escape(row["error"])}</p>')
             continue
         link = "./" + quote(row["name"])
-        caption = f'<a href="{link}.html">{html.escape(row["name"])}</a>: {row["regions"]} region{"s" * (row["regions"] != 1)}'
+        count = f"{row['regions']} region{'s' * (row['regions'] != 1)}"
+        caption = f'<a href="{link}.html">{html.escape(row["name"])}</a>: {count}'
         picture = f'<a href="{link}.html"><img src="{link}.thumbnail.jpg" alt="" loading="lazy"></a>'
         tiles.append(f"<figure>{picture}<figcaption>{caption}</figcaption></figure>")
     write_whole(

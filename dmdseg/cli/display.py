@@ -89,8 +89,9 @@ def _table(regions: list[dict[str, Any]], unit: str, with_classes: bool) -> list
     ]
     for region in regions[:_TABLE_ROWS]:
         planes = "  ".join(f"{r[f'spacing_{unit}']:#.4g} @ {r['angle_deg']:5.1f}" for r in region["reflections"][:3])
+        class_ = f"{region['class'] or '?':>7}" * with_classes
         lines.append(
-            f"  {region['label']:6}{f'''{region['class'] or '?':>7}''' * with_classes}  {region['area_px'] / total:6.1%}"
+            f"  {region['label']:6}{class_}  {region['area_px'] / total:6.1%}"
             f"  {region[f'equivalent_diameter_{unit}']:13.{2 if unit == 'nm' else 0}f}"
             f"  {'yes' if region['touches_edge'] else 'no':4}  {planes or 'not crystalline'}"
         )

@@ -57,7 +57,8 @@ def _frames(text: str) -> tuple[slice, ...]:
         if match := re.fullmatch(r"(\d+)(?:-(\d+))?", part):
             parts.append(slice(int(match[1]), int(match[2] or match[1]) + 1))
         elif match := re.fullmatch(r"(-?\d+)?:(-?\d+)?(?::([1-9]\d*)?)?", part):
-            parts.append(slice(*(int(number) if number else None for number in match.groups())))
+            start, stop, step = (int(number) if number else None for number in match.groups())
+            parts.append(slice(start, stop, step))
         else:
             raise InputError(f"{part!r} is not a frame (3), a range (10-19) or a slice (0:100:5); frames count from 0")
     return tuple(parts)
@@ -107,9 +108,9 @@ reading = _together(
         "--pixel-size", "pixel_size_nm", metavar="0.05nm", callback=_parsed(parse_pixel_size),
         help="Override the file's calibration. Give Y,X if they differ.",
     ),
-    click.option("--mask", type=existing_file, help="An image of the same size. Where it is 0, pixels are left out."),
-    click.option("--crop", metavar="X,Y,WIDTH,HEIGHT", callback=_parsed(_crop), help="Use only this rectangle, in pixels."),
-    click.option("--frames", metavar="LIST", callback=_parsed(_frames), help="Frames of stacks, from 0: 3 or 0,10-19 or ::5."),
+    click.option("--mask", type=existing_file, help="An image of the same size; its zeros are left out."),
+    click.option("--crop", metavar="X,Y,WIDTH,HEIGHT", callback=_parsed(_crop), help="Use only this rectangle."),
+    click.option("--frames", metavar="LIST", callback=_parsed(_frames), help="From 0: 3 or 0,10-19 or ::5."),
     click.option("--signal", metavar="NAME|N", help="Which image to read from a file that holds several."),
     click.option("--recursive", is_flag=True, help="Look in the subfolders of folders too."),
 )  # fmt: skip

@@ -6,13 +6,17 @@ from scipy import ndimage
 from dmdseg.imaging.canvas import Grid
 from dmdseg.imaging.cells import CLEAR, cores, deepest, depths
 from dmdseg.imaging.chained import CONTRAST_WEIGHT
-from dmdseg.imaging.graph import adjacent_pairs, means
+from dmdseg.imaging.graph import adjacent_pairs, contacts, distinct_pairs, means
 from dmdseg.imaging.lattice import Lattice
 from dmdseg.imaging.peaks import friedel_distances
 from dmdseg.imaging.resample import grown
 
-# The least width, in windows, of vacuum, of a lattice that no neighbour has, of disorder, and of anything else.
-_VACUUM, _OWN_LATTICE, _DISORDER, _ANY = 0.6, 0.7, 1.0, 1.5
+# The least width of each kind of region, in windows.
+_VACUUM = 0.6
+_OWN_LATTICE = 0.7  # one that no neighbour has
+_DISORDER = 1.0
+_BETWEEN_GRAINS = 1.2  # a strip with a lattice of its own between two unlike ones
+_ANY = 1.5
 _QUIET = CONTRAST_WEIGHT * np.log(1.8)
 
 
@@ -29,21 +33,28 @@ def find_slivers(features: np.ndarray, labels: np.ndarray) -> np.ndarray:
 
 def find_bands(features: np.ndarray, labels: np.ndarray, lattices: list[Lattice], grid: Grid) -> np.ndarray:
     """Flag the regions that are too narrow for their kind."""
-    count, pairs, depth = len(lattices), adjacent_pairs(labels), depths(labels, CLEAR + 3)
+    count, depth = len(lattices), depths(labels, CLEAR + 3)
+    pairs, which = distinct_pairs(labels.ravel()[contacts(labels)])
+    pairs = pairs[np.argsort(-np.bincount(which), kind="stable")]
     quiet = _quiet(features, labels, depth, pairs)
     boxes = ndimage.find_objects(labels + 1)
-    widths = np.full(count, np.inf)
+    widths, strips = np.full(count, np.inf), np.zeros(count, bool)
     for label in np.flatnonzero(deepest(labels, depth) < CLEAR + 3):
-        widths[label] = _width(labels[grown(boxes[label], 1, labels.shape)] == label) / grid.cells_per_window
+        widths[label], strips[label] = _width(labels[grown(boxes[label], 1, labels.shape)] == label)
+    widths /= grid.cells_per_window
 
     bands = np.zeros(count, bool)
     for label in np.flatnonzero(widths < _ANY):
+        least = _VACUUM if quiet[label] else _DISORDER
         if lattices[label]:
-            others = pairs[(pairs == label).any(axis=1)].sum(axis=1) - label
+            others = pairs[(pairs[:, 0] == label) | (pairs[:, 1] == label)].sum(axis=1) - label
             wider = [lattices[other] for other in others if widths[other] >= widths[label]]
-            least = _OWN_LATTICE if _is_own(lattices[label], wider, widths[label] * grid.span) else _ANY
-        else:
-            least = _VACUUM if quiet[label] else _DISORDER
+            # Where two grains overlap or bend they make a lattice of their own. A twin has one grain on both sides.
+            between_grains = (
+                strips[label] and len(wider) > 1 and all(wider[:2]) and _is_own(wider[0], wider[1:2], np.inf)
+            )
+            own = _is_own(lattices[label], wider, widths[label] * grid.span)
+            least = (_BETWEEN_GRAINS if between_grains else _OWN_LATTICE) if own else _ANY
         bands[label] = widths[label] < least
     # Of two that touch, the wider is spared for now: with the other's cells it may be wide enough.
     rank = np.argsort(np.lexsort((np.bincount(labels.ravel()), widths)))
@@ -60,12 +71,20 @@ def _quiet(features: np.ndarray, labels: np.ndarray, depth: np.ndarray, pairs: n
     return contrast < around - _QUIET
 
 
-def _width(inside: np.ndarray) -> float:
-    """The diameter of the largest disc in a region. It may stick out of the image, as the region does."""
+def _width(inside: np.ndarray) -> tuple[float, bool]:
+    """Return the diameter of the largest disc in a region or, if it is a strip, its mean width; and whether it is.
+
+    A region on the image's edge is taken to go on beyond it.
+    """
+    sides = np.count_nonzero(inside[1:] != inside[:-1]) + np.count_nonzero(inside[:, 1:] != inside[:, :-1])
+    # On average a staircase is 4 / pi times as long as its line.
+    mean_width = 2 * inside.sum() / max(sides * np.pi / 4, 1)
     inside = np.pad(inside, 1, mode="edge")
     from_others = ndimage.distance_transform_edt(inside)
     inside[[0, -1]] = inside[:, [0, -1]] = False
-    return 2 * float(np.minimum(from_others, 2 * ndimage.distance_transform_edt(inside)).max()) - 1
+    disc = 2 * float(np.minimum(from_others, 2 * ndimage.distance_transform_edt(inside)).max()) - 1
+    is_strip = inside.sum() > 2.5 * disc**2
+    return min(disc, mean_width) if is_strip else disc, is_strip
 
 
 def _is_own(lattice: Lattice, neighbours: list[Lattice], width: float) -> bool:

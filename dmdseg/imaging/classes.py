@@ -62,10 +62,7 @@ def recognise(textures: list[Texture], centres: list[Texture], centre_classes: l
     # Order falls with the dose. It chooses among the centres that match, but makes no texture unknown.
     matches = _distances(vectors[:, :-1], known[:, :-1]) <= _UNKNOWN_BEYOND
     nearest = np.where(matches, _distances(vectors, known), np.inf).argmin(axis=1)
-    return [
-        centre_classes[index] if any_match else None
-        for index, any_match in zip(nearest, matches.any(axis=1), strict=True)
-    ]
+    return [centre_classes[index] if row[index] else None for index, row in zip(nearest, matches, strict=True)]
 
 
 def _distances(first: np.ndarray, second: np.ndarray) -> np.ndarray:

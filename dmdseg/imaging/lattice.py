@@ -7,7 +7,7 @@ import numpy as np
 from scipy import ndimage
 
 from dmdseg.imaging.canvas import Canvas
-from dmdseg.imaging.cells import cores
+from dmdseg.imaging.cells import CLEAR, deepest, depths
 from dmdseg.imaging.peaks import Peaks, find_peaks, power_at, power_spectrum, ring_background, rings
 from dmdseg.imaging.resample import enlarge, scaled
 from dmdseg.threads import each
@@ -38,7 +38,9 @@ class Lattice:
 
 def find_lattices(canvas: Canvas, labels: np.ndarray, wanted: list[int]) -> list[Lattice]:
     """Measure the `wanted` regions of a partition of the cells."""
-    inner = cores(labels, clear=1)
+    depth = depths(labels)
+    # The rim is left out, since it may be misplaced, unless the region is too narrow to spare it.
+    inner = np.where((depth > 0) | (deepest(labels, depth) <= CLEAR)[labels], labels, -1)
     boxes = ndimage.find_objects(inner + 1, max(wanted, default=0) + 1)
 
     def measure(label: int) -> Lattice:

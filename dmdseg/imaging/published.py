@@ -16,6 +16,8 @@ def published_features(pixels: np.ndarray, valid: np.ndarray | None, filters: np
     magnitudes = np.empty((filters.shape[1], 2, *pixels.shape), np.float32)
     for mode, taps in zip(magnitudes, filters.T, strict=True):
         for image, axis in zip(mode, (1, 0), strict=True):
-            parts = (ndimage.correlate1d(pixels, t, axis, mode="mirror", origin=origin) for t in (taps.real, taps.imag))
-            np.hypot(*parts, out=image)
+            real, imaginary = (
+                ndimage.correlate1d(pixels, t, axis, mode="mirror", origin=origin) for t in (taps.real, taps.imag)
+            )
+            np.hypot(real, imaginary, out=image)
     return magnitudes

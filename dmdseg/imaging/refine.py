@@ -87,13 +87,15 @@ def _misfit(canvas: Canvas, lattice: Lattice, fitted: np.ndarray, scored: np.nda
         amplitudes = np.ascontiguousarray(spread(local.view(np.float32))).view(np.complex64)
         patches -= (amplitudes * phases.conj()).view(np.float32) @ waves.T
     dot_cover = blocks(canvas.dot_cover, grid.dots_per_cell)[rows, columns]
-    patches = patches.reshape(-1, grid.cell, grid.cell)
+    squares = patches.reshape(-1, grid.cell, grid.cell)
     # The subtracted background smears a step in brightness into a halo. Put it back, and fit each side's own.
-    flat = pool(patches, grid.dot)
+    flat = pool(squares, grid.dot)
     brightness = flat + blocks(canvas.background, grid.dots_per_cell)[rows, columns]
     offset = brightness - spread(np.mean(brightness * dot_cover, axis=(1, 2))[:, None])[:, :, None]
-    left_over = (np.maximum(pool(patches * patches, grid.dot) - flat**2, 0) + offset**2) * dot_cover
-    variance = spread(left_over.mean(axis=(1, 2))[:, None])[:, :, None] + floor
+    left_over = (np.maximum(pool(squares * squares, grid.dot) - flat**2, 0) + offset**2) * dot_cover
+    # A geometric mean, so that a few cells of crystal among the fitted ones do not make vacuum look loud.
+    levels = np.log(left_over.mean(axis=(1, 2)) / np.maximum(cover, 1e-6) + floor)
+    variance = np.exp(spread((levels * cover)[:, None]))[:, :, None]
     # Student's t, so that one bright column in a boundary's core does not outvote its surroundings.
     cost = np.zeros(canvas.dot_cover.shape, np.float32)
     likelihood = np.log(variance) + 3 * np.log1p(left_over / (2 * variance))

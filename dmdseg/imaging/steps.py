@@ -14,7 +14,7 @@ from dmdseg.imaging.graph import contacts, distinct_pairs, group_sums, means
 # broken along the boundary (a seam), far less is enough: a tilt of about two degrees.
 _LEAST_JUMP_BY_SEAM = ((0.04, 0.10), (0.20, 0.08))
 # Regions this unlike on the whole stay apart, however gently one fades into the other.
-_UNLIKE = 0.5
+_UNLIKE = 0.4
 # A steady slope gives a jump of 3 times the regions' own variance in its direction.
 _OVER_SLOPE = 5.0
 _LONG_BOUNDARY = 3  # windows

@@ -45,7 +45,8 @@ def read_table(path: Path, by: str, encoding: str | None = None) -> Table:
     columns = [list(column) for column in zip(*body, strict=True)]
     decimal = decimal_mark([cell for column in columns[::-1] for cell in column], delimiter)
 
-    names, series = [], []
+    names: list[str] = []
+    series = []
     for index, column in enumerate(columns):
         name = header[index].text if header else ""
         if _is_clock(name, column, decimal, leading=not names):

@@ -21,7 +21,7 @@ from dmdseg.analysis import Magnitudes
 from dmdseg.imaging.measure import measure_regions
 from dmdseg.imaging.runs import Runs
 from dmdseg.imaging.ward import Tree
-from dmdseg.io.colours import PALETTE
+from dmdseg.io.colours import ALIKE, PALETTE
 from dmdseg.io.overlay import draw_overlay
 from dmdseg.io.text import printable
 from dmdseg.segmentation import Segmentation
@@ -56,7 +56,6 @@ def write_viewer(
         "shape": grey.shape,
         "step": step,
         "pixelSize": findings.units.pixel_size_nm,
-        "window": findings.modes.window,
         "binning": findings.canvas.grid.binning,
         "picture": _jpeg(picture, _PICTURE_BYTES),
         "leafRuns": _packed(Runs.encode(shown if step == 1 else shown[np.ix_(rows, columns)])),
@@ -66,8 +65,8 @@ def write_viewer(
         "touching": (leaves.borders()[0] - 1).tolist(),
         "nodes": _nodes(result, leaves, tree, fewest, colours),
         "chosen": chosen,
-        "supported": findings.supported,
         "palette": PALETTE.tolist(),
+        "alike": ALIKE,
         "modes": _mode_pictures(findings.magnitudes),
         "command": subprocess.list2cmdline(command) if os.name == "nt" else shlex.join(command),
         "classes": result.parameters["classes"],

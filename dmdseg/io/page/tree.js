@@ -32,9 +32,10 @@ function colourRegions(data, nodes, labelOfLeaf) {
   const colours = nodes.map(() => -1);
   for (const region of order.reverse()) {
     const taken = new Set(Array.from(neighbours[region], (other) => colours[other]));
-    let colour = data.nodes[nodes[region]].colour;
-    while (taken.has(colour)) colour = (colour + 1) % size;
-    colours[region] = colour;
+    const like = new Set(data.alike.filter((pair) => pair.some((colour) => taken.has(colour))).flat());
+    const [own, ...others] = data.palette.map((_, shift) => (data.nodes[nodes[region]].colour + shift) % size);
+    const free = others.filter((colour) => !taken.has(colour));
+    colours[region] = taken.has(own) ? (free.find((colour) => !like.has(colour)) ?? free[0]) : own;
   }
   return colours;
 }

@@ -5,7 +5,7 @@ const data = JSON.parse(byId("data").textContent);
 const [pixelHeight, pixelWidth] = data.pixelSize ?? [1, 1];
 const unit = data.pixelSize ? "nm" : "px";
 const canvas = byId("view");
-const view = { zoom: 1, x: 0, y: 0, pickedLeaf: 0 };
+const view = { zoom: 1, x: 0, y: 0, fitted: 1, pickedLeaf: 0, transformed: null };
 const scene = { picture: new Image(), width: 0, height: 0, grey: null, leaves: null, spots: null, cut: null };
 
 function element(kind, text, ...children) {
@@ -60,7 +60,8 @@ function showRegion() {
     row("td", [spacing.toPrecision(4), angle.toFixed(1), (amplitude / node.planes[0][2]).toFixed(2)]),
   );
   byId("planes").replaceChildren(...(planes.length ? [row("th", [`Spacing (${unit})`, "Angle (°)", "Relative amplitude"]), ...planes] : []));
-  showDiffraction(label);
+  if (view.transformed !== node) showDiffraction(label);
+  view.transformed = node;
 }
 
 function showDiffraction(label) {
@@ -72,7 +73,7 @@ function showDiffraction(label) {
     for (let n = 0; n < bin * bin; n++) sum += scene.grey[(y + Math.floor(n / bin)) * scene.width + x + (n % bin)];
     return sum;
   });
-  byId("fft-caption").textContent = `FFT, to ±${figures(0.5 / (bin * data.step * pixelWidth), 3)} per ${unit} across`;
+  byId("fft-caption").textContent = `FFT; its sides are at ±${figures(0.5 / (bin * data.step * pixelWidth), 3)}/${unit}`;
 }
 
 // Only what is on screen is painted, so the size of the image does not slow the slider.
@@ -106,8 +107,7 @@ function paintRegions(width, height, opacity, picked) {
   const pack = (colour, alpha) => new Uint32Array(Uint8Array.of(...colour, 255 * alpha).buffer)[0];
   const colours = scene.cut.colours.map((colour) => data.palette[colour]);
   const tints = Uint32Array.from([0, ...colours.map((colour) => pack(colour, opacity))]);
-  const lines = Uint32Array.from([0, ...colours.map((colour) => pack(colour, 1))]);
-  if (picked) lines[picked] = pack([255, 255, 255], 1);
+  const line = pack([255, 255, 255], 1), pickedLine = pack([255, 40, 40], 1);
   const picture = new ImageData(width, height), pixels = new Uint32Array(picture.data.buffer);
   const labels = new Int32Array(width * height);
   for (let row = 0, index = 0; row < height; row++) {
@@ -120,9 +120,7 @@ function paintRegions(width, height, opacity, picked) {
     }
   }
   function outline(a, b) {
-    const lit = labels[a] === picked || labels[b] === picked ? picked : 0;
-    pixels[a] = lines[lit || labels[a]];
-    pixels[b] = lines[lit || labels[b]];
+    pixels[a] = pixels[b] = picked && (labels[a] === picked || labels[b] === picked) ? pickedLine : line;
   }
   return picture;
 }
