@@ -37,7 +37,7 @@ class Reading:
     def read(self, path: Path, frame: int | None) -> "Micrograph":
         import numpy as np
 
-        from dmdseg.io.images import read, read_frame, restricted
+        from dmdseg.io.images import read_frame, read_mask, restricted
 
         micrograph = read_frame(path, frame or 0, self.signal)
         if self.pixel_size_nm:
@@ -46,13 +46,7 @@ class Reading:
                 micrograph, pixel_size_nm=self.pixel_size_nm, pixel_size_source="--pixel-size", warnings=kept
             )
         if self.mask:
-            mask = read(self.mask)
-            if mask.frames not in (1, micrograph.frames):
-                raise InputError(
-                    f"the mask has {mask.frames} frames and the image {micrograph.frames}; give one or as many"
-                )
-            mask = mask if mask.frames == 1 else read(self.mask, frame or 0)
-            micrograph = restricted(micrograph, mask.pixels if mask.valid is None else mask.pixels * mask.valid)
+            micrograph = restricted(micrograph, read_mask(self.mask, micrograph))
         if self.crop:
             x, y, width, height = self.crop
             if y + height > micrograph.shape[0] or x + width > micrograph.shape[1]:

@@ -1,11 +1,11 @@
 """List the images and frames of a run, and give each its name before any work starts."""
 
-import os
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
 
 from dmdseg.batch.inputs import find_inputs
 from dmdseg.batch.job import Job, Outcome, Reading, Task
+from dmdseg.batch.store import Report
 from dmdseg.errors import InputError, one_line
 from dmdseg.io.images import inspect
 from dmdseg.io.text import printable
@@ -34,7 +34,7 @@ def plan(job: Job, arguments: Sequence[str], recursive: bool, skip_existing: boo
     paths = [file.task.path if isinstance(file, Outcome) else file[0][0].path for file in files]
     job = replace(job, store=job.store.protecting([*paths, *filter(None, (job.reading.mask, job.model))]))
     store, taken = job.store, set()
-    listing = os.listdir(store.folder) if store.folder.is_dir() else []
+    results = store.results()
     planned: list[Task | Outcome] = []
     for file in files:
         if isinstance(file, Outcome):
@@ -42,7 +42,7 @@ def plan(job: Job, arguments: Sequence[str], recursive: bool, skip_existing: boo
             continue
         tasks, frames = file
         owner, fingerprint = store.owner_of(tasks[0].path), job.fingerprint(tasks[0].path)
-        store.remove_lost_frames(tasks[0].path, frames, listing)
+        store.remove_lost_frames(tasks[0].path, frames, results)
         for task in tasks:
             # Windows and macOS take x and X for one name.
             name = next(
@@ -51,5 +51,13 @@ def plan(job: Job, arguments: Sequence[str], recursive: bool, skip_existing: boo
             taken.add(name.casefold())
             named = replace(task, name=name, fingerprint=fingerprint)
             report = store.finished(name, fingerprint) if skip_existing else None
-            planned.append(Outcome(named, "skipped", report) if report else named)
+            planned.append(Outcome(named, "skipped", _abridged(report)) if report else named)
     return job, planned
+
+
+def _abridged(report: Report) -> Report:
+    """Keep what the summary needs. The whole reports of a long video would not fit in memory."""
+    regions = [
+        {key: region[key] for key in ("area_px", "class", "crystalline")} for region in report.get("regions", [])
+    ]
+    return {"regions": regions, **{key: report[key] for key in ("source", "parameters", "warnings")}}

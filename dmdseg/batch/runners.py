@@ -4,7 +4,7 @@ import multiprocessing
 import os
 import signal
 import threading
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from concurrent.futures import FIRST_COMPLETED, Future, ProcessPoolExecutor, wait
 from concurrent.futures.process import BrokenProcessPool
 
@@ -71,7 +71,7 @@ def _exit_with_parent() -> None:
         os._exit(1)
 
 
-def run_on_cluster(job: Job, tasks: list[Task], address: str) -> Iterator[Outcome]:
+def run_on_cluster(job: Job, tasks: list[Task], address: str, notify: Callable[[str], None]) -> Iterator[Outcome]:
     """Workers read and write the files themselves. The scheduler hands a dead worker's task to another."""
     try:
         from distributed import Client, KilledWorker, as_completed
@@ -82,6 +82,8 @@ def run_on_cluster(job: Job, tasks: list[Task], address: str) -> Iterator[Outcom
     except (OSError, ValueError) as error:
         raise InputError(f"no Dask scheduler answers at {address}; start one with `dask scheduler`") from error
     with client:
+        if not client.nthreads():
+            notify(f"note: the scheduler at {address} has no workers yet; waiting for them")
         # Dask would take a dataclass apart to look for its own objects in it.
         futures = {client.submit(_Remote(job, task), pure=False): task for task in tasks}
         for future in as_completed(futures, loop=client.loop):

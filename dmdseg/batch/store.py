@@ -5,6 +5,7 @@ its files. That folder appears in one step, so of two runs that want a name only
 """
 
 import contextlib
+import errno
 import hashlib
 import itertools
 import json
@@ -49,7 +50,7 @@ class Store:
         stem = printable(path.stem).replace("\\", "_").encode()[:_LONGEST_STEM].decode(errors="ignore")
         digest = hashlib.sha256(self.owner_of(path).encode()).hexdigest()[:8]
         marks = itertools.chain(["", f"-{digest}"], (f"-{digest}-{n}" for n in itertools.count(2)))
-        return (stem + mark + ("" if frame is None else f".f{frame:04}") for mark in marks)
+        return (stem + mark + _frame_mark(frame) for mark in marks)
 
     def report(self, name: str, command: str | None = None) -> Report | None:
         try:
@@ -75,7 +76,7 @@ class Store:
         whole = all((self.folder / (name + ending)).is_file() for ending in report["run"].get("files", ()))
         if whole:
             # A kill just after the report was written leaves this behind.
-            shutil.rmtree(self._claim_folder(name), ignore_errors=True)
+            self._release(name)
         return report if whole else None
 
     def save(
@@ -90,33 +91,34 @@ class Store:
         choices = itertools.dropwhile(lambda choice: choice != name, self.names(path, frame))
         name = next(choice for choice in choices if self._claim(choice, owner))
         try:
-            stage = self._claim_folder(name) / secrets.token_hex(4)
-            stage.mkdir()
-            report = write(stage / name)
+            base = self._claim_folder(name) / secrets.token_hex(4)
+            report = write(base)
             *endings, last = ENDINGS[self.command]
-            made = [ending for ending in endings if (stage / (name + ending)).exists()]
+            made = [ending for ending in endings if Path(f"{base}{ending}").exists()]
             report["run"] = {"input": owner, "fingerprint": fingerprint, "files": made}
-            (stage / (name + last)).write_bytes(as_json(report))
+            Path(f"{base}{last}").write_bytes(as_json(report))
             self._remove(name)
             for ending in (*made, last):
-                os.replace(stage / (name + ending), self.folder / (name + ending))
+                os.replace(f"{base}{ending}", self.folder / (name + ending))
         finally:
-            shutil.rmtree(self._claim_folder(name), ignore_errors=True)
+            self._release(name)
         return name, report
 
-    def remove_lost_frames(self, path: Path, frames: int, listing: list[str]) -> None:
-        """Remove the results of frames that an input no longer has. `listing` holds the folder's file names."""
-        stems = tuple(itertools.islice(self.names(path, None), 2))
-        for file in (file for file in listing if file.startswith(stems)):
-            match = re.fullmatch(rf"(.*?(?:\.f(\d{{4,}}))?){re.escape(ENDINGS[self.command][-1])}", file)
-            if match and (frames > 1 if match[2] is None else frames == 1 or int(match[2]) >= frames):
-                report = self.report(match[1])
-                if (
-                    report
-                    and report["run"].get("input") == self.owner_of(path)
-                    and (frames > 1 or report["source"]["frame"] is not None)
-                ):
-                    self._remove(match[1])
+    def results(self) -> dict[str, list[int | None]]:
+        """List the finished results: for each name without its frame, the frames."""
+        found: dict[str, list[int | None]] = {}
+        pattern = re.compile(rf"(.*?)(?:\.f(\d{{4,}}))?{re.escape(ENDINGS[self.command][-1])}")
+        for match in filter(None, map(pattern.fullmatch, os.listdir(self.folder) if self.folder.is_dir() else [])):
+            found.setdefault(match[1], []).append(int(match[2]) if match[2] else None)
+        return found
+
+    def remove_lost_frames(self, path: Path, frames: int, results: dict[str, list[int | None]]) -> None:
+        """Remove those of `results` that are of frames that an input no longer has."""
+        kept = range(frames) if frames > 1 else [None]
+        for stem in itertools.islice(self.names(path, None), 2):
+            for name in (stem + _frame_mark(frame) for frame in results.get(stem, []) if frame not in kept):
+                if (report := self.report(name)) and report["run"].get("input") == self.owner_of(path):
+                    self._remove(name)
 
     def _remove(self, name: str) -> None:
         """The report goes first, so that what is left never passes for finished."""
@@ -133,20 +135,31 @@ class Store:
             return None
 
     def _claim(self, name: str, owner: str) -> bool:
-        draft, claim = self.folder / f".{secrets.token_hex(6)}.claim", self._claim_folder(name)
+        draft = self._scrap_folder()
         try:
             draft.mkdir()
             (draft / "input").write_text(owner, encoding="utf-8")
-            if claim.is_dir() and self._claimant(name) is None:
-                # A kill during clearing up leaves a folder that is nobody's.
-                shutil.rmtree(claim, ignore_errors=True)
-            with contextlib.suppress(OSError):
-                draft.rename(claim)
+            draft.rename(self._claim_folder(name))
+        except OSError as error:
+            if error.errno not in (errno.EEXIST, errno.ENOTEMPTY):
+                raise
         finally:
             shutil.rmtree(draft, ignore_errors=True)
         if self._claimant(name) != owner:
             return False
         # Only now is it certain that no other run finishes under this name in the meantime.
         if not (free := self.is_free(name, owner)):
-            shutil.rmtree(claim, ignore_errors=True)
+            self._release(name)
         return free
+
+    def _release(self, name: str) -> None:
+        """Give up a claim in one step, then clear it away."""
+        with contextlib.suppress(OSError):
+            shutil.rmtree(self._claim_folder(name).rename(self._scrap_folder()))
+
+    def _scrap_folder(self) -> Path:
+        return self.folder / f".{secrets.token_hex(6)}.scrap"
+
+
+def _frame_mark(frame: int | None) -> str:
+    return "" if frame is None else f".f{frame:04}"

@@ -16,7 +16,6 @@ Row = dict[str, Any]
 
 
 def summarise(outcome: Outcome) -> Row:
-    """Keep what the summary needs. The reports of a long video would not fit in memory."""
     task, report = outcome.task, outcome.report
     row: Row = {"input": task.typed, "frame": task.frame, "status": outcome.status, "error": outcome.error}
     if not report:
@@ -64,3 +63,11 @@ def write_index(folder: Path, rows: list[Row]) -> None:
     write_whole(
         folder / "index.html", fill_template("index.html", heading=f"{len(rows)} images", tiles="\n".join(tiles))
     )
+
+
+def remove_stale_index(folder: Path, rows: list[Row]) -> None:
+    """Remove an earlier run's page of thumbnails if it shows a result that now has none."""
+    index = folder / "index.html"
+    page = index.read_text(encoding="utf-8", errors="replace") if index.is_file() else ""
+    if any(f'"./{quote(row["name"])}.thumbnail.jpg"' in page for row in rows if row["status"] == "done"):
+        index.unlink(missing_ok=True)

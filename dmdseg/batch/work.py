@@ -41,7 +41,8 @@ def _process(job: Job, task: Task) -> tuple[str, Report]:
         def write(base: Path) -> Report:
             frame = [] if task.frame is None else ["--frames", str(task.frame)]
             command = ["dmdseg", "segment", task.typed, *frame, *job.typed]
-            outputs.write_segmentation(base, micrograph, result, outputs.Wanted(job.kinds, job.label_format), command)
+            wanted = outputs.Wanted(job.kinds, job.label_format, task.name, command)
+            outputs.write_segmentation(base, micrograph, result, wanted)
             return reports.segmentation_report(task.typed, micrograph, result)
 
     progress.begin("write")

@@ -13,7 +13,7 @@ from dmdseg.batch import runners
 from dmdseg.batch.job import Job, Outcome, Reading, Task
 from dmdseg.batch.planning import plan
 from dmdseg.batch.store import Store
-from dmdseg.batch.summary import Row, summarise, write_index, write_summary
+from dmdseg.batch.summary import Row, remove_stale_index, summarise, write_index, write_summary
 from dmdseg.cli.display import Console, describe
 from dmdseg.cli.options import as_usage_error
 from dmdseg.io.images import inspect
@@ -73,7 +73,7 @@ def _run_batch(
     interrupted = False
     with Console(len(planned)) as console, progress.listening(console.stage):
         try:
-            for outcome in _outcomes(job, planned, jobs, scheduler):
+            for outcome in _outcomes(job, planned, jobs, scheduler, console):
                 rows[outcome.task.path, outcome.task.frame] = summarise(outcome)
                 _tell(console, outcome, job, alone=len(planned) == 1)
         except KeyboardInterrupt:
@@ -83,6 +83,8 @@ def _run_batch(
     tasks = (item.task if isinstance(item, Outcome) else item for item in planned)
     ordered = [rows[key] for task in tasks if (key := (task.path, task.frame)) in rows]
     counts = {status: sum(row["status"] == status for row in ordered) for status in ("done", "skipped", "failed")}
+    if job.store.command == "segment" and "html" not in job.kinds:
+        remove_stale_index(job.store.folder, ordered)
     if len(planned) > 1:
         job.store.folder.mkdir(parents=True, exist_ok=True)
         write_summary(job.store.folder, ordered)
@@ -97,11 +99,13 @@ def _run_batch(
     sys.exit(_INTERRUPTED if interrupted else int(counts["failed"] > 0))
 
 
-def _outcomes(job: Job, planned: list[Task | Outcome], jobs: int, scheduler: str | None) -> Iterator[Outcome]:
+def _outcomes(
+    job: Job, planned: list[Task | Outcome], jobs: int, scheduler: str | None, console: Console
+) -> Iterator[Outcome]:
     yield from (item for item in planned if isinstance(item, Outcome))
     tasks = [item for item in planned if isinstance(item, Task)]
     if scheduler and tasks:
-        yield from runners.run_on_cluster(job, tasks, scheduler)
+        yield from runners.run_on_cluster(job, tasks, scheduler, console.complain)
     elif min(jobs, len(tasks)) > 1:
         yield from runners.run_in_processes(job, tasks, min(jobs, len(tasks)))
     else:

@@ -17,7 +17,8 @@ _OWN_LATTICE = 0.7  # one that no neighbour has
 _DISORDER = 1.0
 _BETWEEN_GRAINS = 1.2  # a strip with a lattice of its own between two unlike ones
 _ANY = 1.5
-_QUIET = CONTRAST_WEIGHT * np.log(1.8)
+# How many times less contrast than its neighbours marks a region as vacuum: for a start, and for certain.
+_QUIET, _EMPTY = 1.8, 3.0
 
 
 def find_slivers(features: np.ndarray, labels: np.ndarray) -> np.ndarray:
@@ -63,12 +64,23 @@ def find_bands(features: np.ndarray, labels: np.ndarray, lattices: list[Lattice]
     return bands
 
 
-def _quiet(features: np.ndarray, labels: np.ndarray, depth: np.ndarray, pairs: np.ndarray) -> np.ndarray:
-    """Flag the regions with clearly less contrast than all that they are paired with."""
+def least_widths(features: np.ndarray, labels: np.ndarray, lattices: list[Lattice]) -> np.ndarray:
+    """Return the width, in windows, that each region must keep once its boundaries are placed to the pixel.
+
+    A window smears a band to more than its width, so some pass for regions until then.
+    """
+    quiet = _quiet(features, labels, depths(labels), adjacent_pairs(labels), _EMPTY)
+    return 0.7 * np.where([bool(lattice) for lattice in lattices], _OWN_LATTICE, np.where(quiet, _VACUUM, _DISORDER))
+
+
+def _quiet(
+    features: np.ndarray, labels: np.ndarray, depth: np.ndarray, pairs: np.ndarray, factor: float = _QUIET
+) -> np.ndarray:
+    """Flag the regions with `factor` times less contrast than all that they are paired with."""
     contrast = means(features[..., -1:], cores(labels, depth), labels.max() + 1)[0][:, 0]
     around = np.full(len(contrast), np.inf)
     np.minimum.at(around, pairs.ravel(), contrast[pairs[:, ::-1].ravel()])
-    return contrast < around - _QUIET
+    return contrast < around - CONTRAST_WEIGHT * np.log(factor)
 
 
 def _width(inside: np.ndarray) -> tuple[float, bool]:

@@ -38,7 +38,7 @@ def chained_features(canvas: Canvas, bank: FilterBank) -> Features:
     cover = bank.cover(canvas)
     # A window that a mask cuts has broader peaks. It is passed over if there is a fuller one nearby.
     held = canvas.cell_cover > 0
-    seen = held & (cover >= 0.9 * ndimage.maximum_filter(cover * held, 7))
+    seen = held & (cover >= 0.9 * ndimage.maximum_filter(cover * held, 25))
     sample = _sample(canvas, bank, seen)
     power = bank.weights**2 @ sample**2
     # Keeps blank areas from dividing zero by zero.

@@ -13,8 +13,8 @@ _PLANE = np.stack(np.meshgrid(np.arange(-14, 14.1, 0.7), np.arange(0, 14.1, 0.7)
 _LOG_RADII = np.arange(np.log(1.5), np.log(24), 0.05)
 _MOST_CLUSTERED = 400
 _ORDER_WEIGHT = 2.0
-# About a turn of six degrees, or a tenth in spacing.
-_UNKNOWN_BEYOND = 0.25
+# About a turn of ten degrees, or an eighth in spacing.
+_UNKNOWN_BEYOND = 0.3
 
 
 @dataclass(frozen=True)
@@ -33,7 +33,9 @@ class Texture:
 
     def vector(self) -> np.ndarray:
         """A point such that orientation matters least, then the kind of lattice, and order, the last, most."""
-        places, strengths = self.reflections[:, None, :2], self.reflections[:, 2]
+        places = self.reflections[:, None, :2]
+        # Fine harmonics come and go with the focus, so they count for less.
+        strengths = self.reflections[:, 2] / np.linalg.norm(self.reflections[:, :2], axis=1) ** 2
         spots = sum(np.exp(-np.sum((_PLANE - sign * places) ** 2, axis=2) / (2 * 0.6**2)) for sign in (1, -1))
         rings = np.exp(-((_LOG_RADII - np.log(np.linalg.norm(places, axis=2))) ** 2) / (2 * 0.08**2))
         pattern = [0.4 * blobs / (np.linalg.norm(blobs) + 1e-12) for blobs in (strengths @ spots, strengths @ rings)]

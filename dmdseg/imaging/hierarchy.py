@@ -8,6 +8,7 @@ import numpy as np
 from scipy import ndimage
 
 from dmdseg.errors import InputError
+from dmdseg.imaging.bands import least_widths
 from dmdseg.imaging.canvas import Canvas, Grid
 from dmdseg.imaging.cells import connected, cores, reassign
 from dmdseg.imaging.graph import adjacent_pairs, grid_edges, means
@@ -67,8 +68,8 @@ class RegionHierarchy(Hierarchy):
         pixels = refine(canvas, survey.labels, survey.lattices)[grid.image_box]
         if valid is not None:
             pixels *= valid
-        # A band that passed for a region on the cells shrinks to a line once its neighbours have bid for it.
-        self._leaves = Runs.encode(pixels).without_specks(grid.window**2 / 2, grid.window**2 / 8, grid.window / 4)
+        narrowest = np.append(0, least_widths(features, survey.labels, survey.lattices)) * grid.window
+        self._leaves = Runs.encode(pixels).without_specks(grid.window**2 / 2, grid.window**2 / 8, narrowest)
         self.natural = self._leaves.count
 
         centres, cells = means(features, cores(cell_labels(self._leaves, grid)), self.natural)

@@ -79,7 +79,9 @@ def _lattice(canvas: Canvas, inside: np.ndarray) -> Lattice:
     extent = weight = variance = 0.0
     for box in _tiles(inside, max(_TILE_SAMPLES // grid.cell, 4)):
         distance = ndimage.distance_transform_edt(np.pad(inside[box], 1))
-        ramp = np.minimum((distance - 0.5).clip(0) / min(distance.max() - 0.5, _TAPER_CELLS), 1)
+        ramp = np.minimum(
+            (distance - 0.5).clip(0) / min(distance.max() - 0.5, max(_TAPER_CELLS, distance.max() / 3)), 1
+        )
         taper = enlarge(np.sin(np.pi / 2 * ramp).astype(np.float32) ** 2, grid.cell)[
             (slice(grid.cell, -grid.cell),) * 2
         ]

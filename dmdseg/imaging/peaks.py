@@ -55,8 +55,8 @@ def find_peaks(power: np.ndarray, extent: float, lowest: float, powder: bool = F
     ring, per_cycle = rings(power.shape)
     background = ring_background(power)
     if powder:
-        beside = np.rint(np.arange(len(background)) * np.array([[0.75], [1.25]])).astype(int)
-        background = np.minimum(background, background.take(beside, mode="clip").max(axis=0))
+        flanks = np.rint(np.arange(len(background)) * np.array([[0.75], [1.25]])).astype(int)
+        background = np.minimum(background, background.take(flanks, mode="clip").max(axis=0))
     threshold = (_OVER_RING * background).astype(np.float32)
     threshold[: int(np.ceil(lowest * per_cycle))] = np.inf
     rows, columns = np.nonzero(power > threshold[ring])
@@ -73,10 +73,19 @@ def find_peaks(power: np.ndarray, extent: float, lowest: float, powder: bool = F
     ky = (rows + _vertex(power_at(power, rows - 1, columns), level, power_at(power, rows + 1, columns))) / height
     kx = (columns + _vertex(power_at(power, rows, columns - 1), level, power_at(power, rows, columns + 1))) / width
     frequencies = np.stack([(ky + 0.5) % 1 - 0.5, kx], axis=1)
-    streaks = _streak_levels(power, frequencies, extent)
+    beside = _surroundings(power, frequencies, extent)
+    streaks = np.median(beside, axis=2)
     keep = level > _OVER_STREAK * (streaks[:, 0] if powder else streaks.max(axis=1))
-    # Side lobes, and the shoulders of a strained lattice's peak, belong to the stronger peak beside them.
+    if not powder:
+        # Astigmatism brightens a side of the rings, and scan-line noise an axis. There the ring is no yardstick.
+        on_axis = np.abs(frequencies[:, ::-1]) * extent < 1
+        pooled = np.sort(np.hstack(beside.swapaxes(0, 1)))
+        # Of exponentially distributed values, two thirds lie below the mean.
+        around = np.maximum(pooled[:, 2 * pooled.shape[1] // 3], np.max(2 * streaks[:, 2:] * on_axis, axis=1))
+        keep &= level > _OVER_RING * around
+    # A strained lattice's shoulders and, farther out, faint side lobes belong to the stronger peak beside them.
     reach = np.maximum(2.5 / extent, 0.06 * np.hypot(*frequencies.T))
+    reach = reach * np.where(level[:, None] < 0.02 * level, 2.5, 1)
     keep &= ~np.tril(friedel_distances(frequencies, frequencies) < reach, -1).any(axis=1)
     return Peaks(frequencies[keep], level[keep], (level / background[ring[rows, columns]])[keep])
 
@@ -100,12 +109,12 @@ def _vertex(before: np.ndarray, level: np.ndarray, after: np.ndarray) -> np.ndar
     return 0.5 * (before - after) / np.minimum(before + after, -1e-9)
 
 
-def _streak_levels(power: np.ndarray, frequencies: np.ndarray, extent: float) -> np.ndarray:
-    """Return the median power beside each peak, along the radius, the ring, y and x."""
+def _surroundings(power: np.ndarray, frequencies: np.ndarray, extent: float) -> np.ndarray:
+    """Return (peaks, 4, samples): the power beside each peak, along the radius, the ring, y and x."""
     radius = np.hypot(*frequencies.T)[:, None]
     radial = frequencies / radius
     directions = np.stack([radial, radial[:, ::-1] * (1, -1), 0 * radial + (1, 0), 0 * radial + (0, 1)], axis=1)
     steps = np.maximum(2.0 / extent, 0.08 * radius) * _STREAK_STEPS
     places = frequencies[:, None, None] + directions[:, :, None] * steps[:, None, :, None]
     bins = np.rint(places * (len(power), 2 * (power.shape[1] - 1))).astype(np.intp)
-    return np.median(power_at(power, bins[..., 0], bins[..., 1]), axis=2)
+    return power_at(power, bins[..., 0], bins[..., 1])

@@ -34,8 +34,8 @@ def find_regions(canvas: Canvas, features: np.ndarray) -> Survey:
 
     survey = Survey(labels, find_lattices(canvas, labels, list(range(labels.max() + 1))))
     while True:
-        before, survey = survey, _prune(canvas, features, survey)
-        if len(survey.lattices) >= len(before.lattices):
+        count, survey = len(survey.lattices), _prune(canvas, features, survey)
+        if len(survey.lattices) >= count:
             return survey
 
 

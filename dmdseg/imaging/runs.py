@@ -90,12 +90,12 @@ class Runs:
         origins[piece] = self.labels
         return replace(self, labels=piece), origins
 
-    def without_specks(self, smallest: float = np.inf, least: float = 0, narrowest: float = 0) -> "Runs":
+    def without_specks(self, smallest: float = np.inf, least: float = 0, narrowest: np.ndarray | None = None) -> "Runs":
         """Make every label connected, and renumber from 1.
 
         A label keeps its largest piece if that has `least` pixels. Other pieces become labels of their
-        own if they have `smallest` pixels. The rest, and any whose mean width between neighbours is below
-        `narrowest`, join the neighbour with the longest border, if they have one.
+        own if they have `smallest` pixels. The rest, and any narrower between their
+        neighbours than `narrowest[label]`, join the neighbour with the longest border, if they have one.
         """
         pieces, origins = self.pieces()
         areas = pieces.areas()
@@ -104,7 +104,11 @@ class Runs:
         kept[order[np.diff(origins[order], prepend=-1) > 0]] = True
         names = np.arange(len(areas))
         pairs, sides = pieces.borders()
-        kept &= areas >= np.maximum(least, narrowest * np.bincount(pairs.ravel(), sides.repeat(2), len(areas)) / 2)
+        kept &= areas >= least
+        if narrowest is not None:
+            # The shorter side of the rectangle with this area and perimeter.
+            perimeters = np.bincount(pairs.ravel(), sides.repeat(2), len(areas))
+            kept &= 4 * areas >= narrowest[origins] * (perimeters + np.sqrt(np.maximum(perimeters**2 - 16 * areas, 0)))
         pairs = np.concatenate([pairs, pairs[:, ::-1]])[np.argsort(-np.tile(sides, 2), kind="stable")]
         # Where a mask has cut off specks alone, the largest of them stays.
         island = components(len(areas), *pairs.T)

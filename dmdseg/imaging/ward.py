@@ -109,12 +109,15 @@ def _even_squares(features: np.ndarray, inside: np.ndarray, cost: float) -> np.n
     labels = _number(inside)
     powers = np.where(inside, np.einsum("ijk,ijk->ij", features, features), np.inf)
     for side in (2, 4):
-        features, powers = (
-            sum(a[y : len(a) // 2 * 2 : 2, x : a.shape[1] // 2 * 2 : 2] for y, x in np.ndindex(2, 2))
-            for a in (features, powers)
-        )
+        features, powers = _add_blocks(features), _add_blocks(powers)
         even = powers - np.einsum("ijk,ijk->ij", features, features) / side**2 <= cost
         part = labels[: side * even.shape[0], : side * even.shape[1]]
         np.copyto(part, repeat(part[::side, ::side], side), where=repeat(even, side))
     present = np.bincount(labels[inside], minlength=labels.size) > 0
     return np.append(np.cumsum(present, dtype=np.int32) - 1, -1)[labels]
+
+
+def _add_blocks(values: np.ndarray) -> np.ndarray:
+    """Add up blocks of 2 x 2, without an odd last row or column."""
+    rows = values[:-1:2] + values[1::2]
+    return rows[:, :-1:2] + rows[:, 1::2]

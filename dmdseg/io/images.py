@@ -54,6 +54,9 @@ def read_frame(path: Path, frame: int, choice: int | str | None) -> Micrograph:
             raise InputError(f"there is no frame {frame}; its frames count from 0 to {signal.frames - 1}")
         pixels, valid = signal.load(frame)
 
+    if signal.inverted_bits:
+        kind = pixels.dtype.kind
+        pixels = (2**signal.inverted_bits - 1) - pixels if kind == "u" else -pixels if kind == "f" else ~pixels
     calibration, warnings = signal.calibration, []
     if len(signals) > 1 and choice is None:
         warnings.append(f"read {signal.name!r}; --signal chooses among {_listed(signals)}")
@@ -74,6 +77,18 @@ def read_frame(path: Path, frame: int, choice: int | str | None) -> Micrograph:
         signal=f"{index}: {signal.name}" if len(signals) > 1 else None,
         warnings=tuple(warnings),
     )
+
+
+def read_mask(path: Path, micrograph: Micrograph) -> np.ndarray:
+    """Read a mask's stored values. Fiji and Python both save masks with 0 shown as white, and mean 0 by it."""
+    with _opened(path) as signals:
+        signal = signals[_choose(signals, None)]
+        if signal.frames not in (1, micrograph.frames):
+            raise InputError(
+                f"the mask has {signal.frames} frames and the image {micrograph.frames}; give one or as many"
+            )
+        values, opaque = signal.load((micrograph.frame or 0) % signal.frames)
+    return values if opaque is None else values * opaque
 
 
 def restricted(micrograph: Micrograph, keep: np.ndarray) -> Micrograph:

@@ -24,13 +24,12 @@ from dmdseg.threads import each
 @dataclass(frozen=True)
 class Wanted:
     kinds: tuple[str, ...]
-    label_format: str = "fiji"
+    label_format: str
+    title: str
+    command: list[str]  # repeats the run, less its --clusters
 
 
-def write_segmentation(
-    base: Path, micrograph: Micrograph, result: Segmentation, wanted: Wanted, command: list[str]
-) -> None:
-    """`command` repeats the run, less its --clusters."""
+def write_segmentation(base: Path, micrograph: Micrograph, result: Segmentation, wanted: Wanted) -> None:
     size, findings, labels = micrograph.pixel_size_nm, result._findings, result.labels
     colours = colour_regions(len(result.regions), np.array([b.labels for b in result.boundaries], int).reshape(-1, 2))
     tints = PALETTE[colours]
@@ -65,7 +64,7 @@ def write_segmentation(
         from dmdseg.io.viewer import write_thumbnail, write_viewer
 
         grey = display_grey(micrograph.pixels, labels)
-        write_viewer(path(".html"), base.name, grey, result, colours, command)
+        write_viewer(path(".html"), wanted.title, grey, result, colours, wanted.command)
         write_thumbnail(path(".thumbnail.jpg"), grey, labels, tints)
 
     def rois() -> None:

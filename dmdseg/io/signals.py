@@ -43,6 +43,7 @@ class Signal:
     load: Callable[[int], Frame]
     calibration: Calibration = Calibration()
     preview: bool = False
+    inverted_bits: int = 0  # the depth of an image in which 0 is white
     data_rows: int | None = None  # the rows above a data bar
 
 

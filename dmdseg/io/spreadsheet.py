@@ -101,12 +101,12 @@ def decimal_mark(cells: list[Cell], delimiter: str) -> str:
     """Return the decimal mark, from the first number that can be read in one way only."""
     doubtful = None
     for cell in cells:
-        marks = re.findall(r"[.,]", cell.plain) if cell.is_numeric and cell.plain[-1] not in "ij)" else []
+        marks = re.findall(r"[.,]", cell.plain) if cell.is_numeric and cell.plain.rstrip(")")[-1] not in "ij" else []
         if len(set(marks)) == 2:
             return marks[-1]
         if len(marks) > 1:
             return "," if marks[0] == "." else "."
-        if marks and not re.fullmatch(r"[-+]?[1-9]\d{0,2}[.,]\d{3}", cell.plain):
+        if marks and not re.fullmatch(r"[-+(]?[1-9]\d{0,2}[.,]\d{3}\)?", cell.plain):
             return marks[0]
         doubtful = doubtful or (cell if marks == [","] else None)
     if doubtful and delimiter != ";":
@@ -127,6 +127,9 @@ def number(cell: Cell, decimal: str) -> float | complex | None:
         return None
     text = text.replace(decimal, ".")
     try:
-        return complex(text.replace("i", "j")) if text[-1] in "ij)" else float(text)
+        if text.rstrip(")")[-1] in "ij":
+            return complex(text.replace("i", "j"))
+        # Accounting formats put a negative number in brackets.
+        return -float(text[1:-1]) if re.fullmatch(r"\([^-+].*\)", text) else float(text)
     except ValueError:
         return None

@@ -1,21 +1,16 @@
 """Find the series in a table: their names, their values, and the time or index that is not one of them."""
 
-import re
 from dataclasses import dataclass
-from datetime import datetime
 from pathlib import Path
 
 import numpy as np
 
 from dmdseg.errors import InputError
+from dmdseg.io.columns import GAPS, is_clock, series_values
 from dmdseg.io.plain import load_npy
-from dmdseg.io.spreadsheet import Cell, decimal_mark, decode, number, split_cells
+from dmdseg.io.spreadsheet import Cell, decimal_mark, decode, split_cells
 
 LARGEST_TABLE_MB = 50
-_TIME = re.compile(
-    r"(time|timestamp|date|datetime|index|idx|unnamed: 0|zeit|temps|tiempo)([\s_]*([(\[].*|[mnuµ]?s|min|h))?", re.I
-)
-_GAPS = ("", "nan", "na", "n/a", "#n/a", "null", "none", "-", "inf", "-inf")
 
 
 @dataclass(frozen=True)
@@ -49,13 +44,17 @@ def read_table(path: Path, by: str, encoding: str | None = None) -> Table:
     series = []
     for index, column in enumerate(columns):
         name = header[index].text if header else ""
-        if _is_clock(name, column, decimal, leading=not names):
-            notes.append(
-                f"{repr(name) if name else f'{by[:-1]} {index + 1}'} is taken for time or an index, and left out"
-            )
+        called = repr(name) if name else f"{by[:-1]} {index + 1}"
+        if is_clock(name, column, decimal, leading=not names):
+            notes.append(f"{called} is taken for time or an index, and left out")
+            continue
+        if not any(character.isdigit() for cell in column for character in cell.text) and any(
+            cell.text.lower() not in GAPS for cell in column
+        ):
+            notes.append(f"{called} holds only words, and is left out")
             continue
         names.append(name or str(len(names) + 1))
-        series.append(_values(names[-1], column, decimal))
+        series.append(series_values(names[-1], column, decimal))
     if not series:
         raise InputError("it holds no series besides time; if the table is the other way round, use --by")
     return Table(names, np.array(series), notes)
@@ -94,86 +93,48 @@ def _without_titles(rows: list[list[Cell]], by: str) -> list[list[Cell]]:
     return [[row[n] for n in used] for row in rows[first:last]]
 
 
-def _split_header(rows: list[list[Cell]]) -> tuple[list[Cell] | None, list[list[Cell]]]:
-    def is_text(row: list[Cell]) -> bool:
-        cells = row[1:] or row
-        return 2 * sum(not cell.is_numeric and cell.text.lower() not in _GAPS for cell in cells) > sum(
-            c.is_numeric for c in cells
-        )
+def _is_word(cell: Cell) -> bool:
+    return not cell.is_numeric and cell.text.lower() not in GAPS
 
-    start = next((index for index, row in enumerate(rows) if not is_text(row)), len(rows))
+
+def _split_header(rows: list[list[Cell]]) -> tuple[list[Cell] | None, list[list[Cell]]]:
+    """Return the row of names, if there is one, and the rows of data."""
+
+    def is_heading(index: int) -> bool:
+        row, values = rows[index], rows[index][1:] or rows[index]
+        if index == 0:
+            return 2 * sum(map(_is_word, values)) > sum(cell.is_numeric for cell in values) or _has_numbers_for_names(
+                rows
+            )
+        # Units may be dashes, or be left out. A row that starts with its time is data, whatever else it holds.
+        units = any(map(_is_word, row)) or all(cell.text == "-" for cell in row)
+        return units and not row[0].text[:1].isdigit() and not any(cell.is_numeric for cell in row)
+
+    start = next((index for index in range(len(rows)) if not is_heading(index)), len(rows))
     if len(rows) - start < 2:
         raise InputError("it holds fewer than two samples a series; if the table is the other way round, use --by")
-    if start:
-        # A line of units below the names repeats itself, or is in brackets.
-        last = [cell.text for cell in rows[start - 1]]
-        units = start > 1 and (len(set(last)) < len(last) or all(text[:1] in "([" for text in last))
-        return rows[start - 1 - units], rows[start:]
-    # Series may be named by numbers. Then the corner gives the header away, or the names count up.
-    corner, texts = rows[0][0], [cell.text for cell in rows[0]]
-    below = [row[0] for row in rows[1:]]
-    named_corner = corner.text.lower() not in _GAPS and not any(character.isdigit() for character in corner.text)
-    counting = len(texts) > 2 and any(
-        texts[skip:] == [str(n + one) for n in range(len(texts) - skip)] for skip in (0, 1) for one in (0, 1)
-    )
-    indexed = not corner.text and all(
-        cell.text == str(int(below[0].text) + n) for n, cell in enumerate(below) if below[0].text.isdecimal()
-    )
-    if named_corner or counting or (indexed and below[0].text.isdecimal()):
-        return rows[0], rows[1:]
-    return None, rows
+    if not start:
+        return None, rows
+    # Unlike the names, a row of units below them repeats itself, or is in brackets.
+    last = [cell.text for cell in rows[start - 1]]
+    has_units = start > 1 and (len(set(last)) < len(last) or all(text[:1] in "([" for text in last))
+    return rows[start - 1 - has_units], rows[start:]
 
 
-def _is_clock(name: str, column: list[Cell], decimal: str, leading: bool) -> bool:
-    """Whether a column is time or an index. One that skips or repeats a step is refused."""
-    if not leading and not _TIME.fullmatch(name):
-        return False
-    values = [number(cell, decimal) for cell in column]
-    if all(value is None for value in values) and all(cell.text for cell in column):
-        try:
-            times = np.array(
-                [(datetime.fromisoformat(c.text).replace(tzinfo=None) - datetime.min).total_seconds() for c in column]
-            )
-        except ValueError:
-            # Dates and clock times in other forms. Numbers with a unit or a currency are not these.
-            return all(re.search(r"\d[-/:.]\w+[-/:.,]\s?\d|\d:\d\d|^[^\W\d]", cell.text) for cell in column)
-    elif _TIME.fullmatch(name):
-        times = np.real(_values(name, column, decimal))
-    elif any(not isinstance(value, float) for value in values):
-        return False
-    else:
-        times = np.array(values)
-        steps = np.diff(times)
-        # Nearly all steps equal: time with a line missing. Named t or x and rising: time, however uneven.
-        even = np.median(steps) != 0 and np.mean(np.abs(steps - np.median(steps)) <= 0.02 * abs(np.median(steps))) > 0.8
-        short_name = re.fullmatch(r"(t|x|n|#|no\.?|step|frame|sample)([\s_]*[(\[].*)?", name, re.I)
-        if not ((even and (steps * np.median(steps) >= 0).all()) or (short_name and (steps > 0).all())):
-            return False
-    steps = np.diff(times)
-    uneven = np.flatnonzero(np.abs(steps - np.median(steps)) > 0.4 * abs(np.median(steps)))
-    if len(uneven):
-        before, after = column[uneven[0]], column[uneven[0] + 1]
-        raise InputError(
-            f"{after.place}: time goes from {before.text} to {after.text}, a gap; samples must be evenly spaced"
-        )
-    return True
+def _has_numbers_for_names(rows: list[list[Cell]]) -> bool:
+    """Whether a first row of numbers is a header: its corner gives it away, or it counts up."""
+
+    def counts_up(cells: list[Cell]) -> bool:
+        texts = [cell.text for cell in cells]
+        return len(texts) > 1 and any(texts == [str(first + n) for n in range(len(texts))] for first in (0, 1))
+
+    corner, *others = rows[0]
+    if not corner.text:
+        return counts_up([row[0] for row in rows[1:]])
+    named = _is_word(corner) and not any(character.isdigit() for character in corner.text)
+    return named or (len(others) > 1 and counts_up(rows[0]))
 
 
 def _is_ramp(values: np.ndarray) -> bool:
     steps = np.diff(values)
     return len(steps) > 1 and bool(steps[0] != 0 and np.allclose(steps, steps[0], rtol=1e-3, atol=0))
-
-
-def _values(name: str, column: list[Cell], decimal: str) -> np.ndarray:
-    values = [number(cell, decimal) for cell in column]
-    for index, (cell, value) in enumerate(zip(column, values, strict=True)):
-        if value is not None and np.isfinite(value):
-            continue
-        if not any(later.text for later in column[index:]):
-            raise InputError(
-                f"{cell.place}: series {name!r} ends after {index} of {len(column)} samples; all must be as long"
-            )
-        if cell.text.lower() in _GAPS:
-            raise InputError(f"{cell.place}: series {name!r} has a gap; fill it, or cut the table there")
-        raise InputError(f"{cell.place}: {cell.text[:40]!r} in series {name!r} is not a number; correct or remove it")
-    return np.array(values)

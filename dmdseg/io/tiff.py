@@ -62,6 +62,7 @@ def _signals(tiff: TiffFile, series: TiffPageSeries, index: int) -> list[Signal]
         load=lambda frame: _brightness(tiff, page, _samples(tiff, series, frame)),
         calibration=find_calibration(tiff, page, index),
         preview=colour or page.is_reduced,
+        inverted_bits=page.bitspersample * (page.photometric == PHOTOMETRIC.MINISWHITE),
         data_rows=find_data_rows(tiff, page),
     )
     planes = page.shaped[0] * page.shaped[1]
@@ -138,8 +139,4 @@ def _brightness(tiff: TiffFile, page: TiffPage, samples: np.ndarray) -> Frame:
             return to_grey(palette // (256 if palette.max() > 255 and page.bitspersample <= 8 else 1))[0][0][
                 samples[..., 0]
             ], None
-    pixels, valid = to_grey(samples, alpha=any(page.extrasamples))
-    if page.photometric == PHOTOMETRIC.MINISWHITE:
-        kind = pixels.dtype.kind
-        pixels = (2**page.bitspersample - 1) - pixels if kind == "u" else -pixels if kind == "f" else ~pixels
-    return pixels, valid
+    return to_grey(samples, alpha=any(page.extrasamples))

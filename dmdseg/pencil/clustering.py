@@ -49,8 +49,11 @@ def cluster_series(series: np.ndarray, count: int | None, rank: int | None, solv
     constant = np.abs(eigenvalues - 1) * (window or length) < 0.3
     points = features[:, ~constant | constant.all()].reshape(number, -1)
     lengths = np.linalg.norm(points, axis=1, keepdims=True)
-    floor = 3 * np.std(np.diff(series, axis=1), axis=1).reshape(number, -1).max(axis=1, keepdims=True) / np.sqrt(length)
-    groups = _ward(points / np.maximum(np.maximum(lengths, floor), 1e-6 * np.abs(series).max()), count)
+    # Scaled to unit length, a series of noise alone would look like any other.
+    powers = transformer.singular_values_**2
+    noise = np.mean(np.abs(series) ** 2) * powers[transformer.rank_ :].sum() / powers.sum()
+    floor = max(8 * np.sqrt(noise * points.shape[1] / (window or length)), 1e-6 * np.abs(series).max())
+    groups = _ward(points / np.maximum(lengths, floor), count)
     _, first, which = np.unique(groups, return_index=True, return_inverse=True)
     return SeriesClusters(
         np.argsort(np.argsort(first))[which] + 1, transformer, eigenvalues, np.linalg.norm(features, axis=2)

@@ -48,6 +48,8 @@ def dmd(signal: ArrayLike, delays: int, rank: int | Literal["auto"] = "auto", so
         raise InputError(f"rank must be at most {most} with {delays} delays and {len(values)} samples, not {wanted}")
 
     pencil = solve(snapshots, wanted, solver)
+    if not len(pencil.eigenvalues):
+        raise InputError("the signal is zero throughout, so there are no modes")
     modes = snapshots @ pencil.right
     modes /= np.linalg.norm(modes, axis=0)
     adjoint_modes = np.linalg.pinv(modes)
