@@ -10,7 +10,7 @@ demo: $(READY)
 	@echo "Open dmdseg-out/grains.overlay.png or dmdseg-out/grains.html"
 
 test: $(READY)
-	$(BIN)/python -m pytest -n 2
+	$(BIN)/python -m pytest -n 2 --dist loadgroup
 
 lint: $(READY)
 	$(BIN)/ruff check .

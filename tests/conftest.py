@@ -1,0 +1,48 @@
+import os
+from pathlib import Path
+
+import pytest
+import tifffile
+
+import dmdseg
+from simulate import grains
+
+pytest.register_assert_rewrite("helpers")
+
+
+@pytest.fixture(scope="session")
+def scene():
+    return grains((200, 240), 3, 8.0, seed=1, least_turn=12)
+
+
+@pytest.fixture(scope="session")
+def image(scene):
+    """8-bit, and nowhere 0 or 255."""
+    counts = scene.render(dose=45).clip(1, 254).astype("uint8")
+    counts.flags.writeable = False
+    return counts
+
+
+@pytest.fixture(scope="session")
+def clean(image):
+    return dmdseg.segment(image)
+
+
+@pytest.fixture(autouse=True)
+def _in_scratch_folder(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+
+
+@pytest.fixture
+def tiff(image):
+    tifffile.imwrite("x.tif", image)
+    return "x.tif"
+
+
+@pytest.fixture(scope="session")
+def reference_data():
+    """Real micrographs and vendor files, which are not part of the project."""
+    folder = Path(os.environ.get("DMDSEG_TEST_DATA", Path(__file__).parents[2] / "shared" / "data"))
+    if not (folder / "cases.tsv").is_file():
+        pytest.skip("the reference data is absent; set DMDSEG_TEST_DATA to its folder")
+    return folder

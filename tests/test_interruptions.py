@@ -1,0 +1,116 @@
+"""Runs that are killed, on one machine and on a real Dask cluster on loopback."""
+
+import json
+import os
+import signal
+import subprocess
+import sys
+from contextlib import ExitStack, contextmanager
+from pathlib import Path
+
+import numpy as np
+import psutil
+import pytest
+import tifffile
+
+from helpers import DMDSEG, OUT, cli, files, labels, rows, spawn, wait_until
+from simulate import Crystal, bicrystal
+
+COUNT = 200
+pytestmark = [
+    pytest.mark.skipif(os.name == "nt", reason="uses POSIX signals"),
+    pytest.mark.xdist_group("interruptions"),
+]
+
+
+@pytest.fixture(scope="module")
+def batch(tmp_path_factory):
+    """The images' folder, and the folder of an unbroken run."""
+    images, unbroken = tmp_path_factory.mktemp("images"), tmp_path_factory.mktemp("unbroken")
+    for n in range(COUNT):
+        tifffile.imwrite(
+            images / f"{n}.tif", bicrystal((64, 96), Crystal(5, n), Crystal(5, n + 25), 0.4 + n / 1000).render(n)
+        )
+    spawn("segment", images, "-o", unbroken)
+    return images, unbroken
+
+
+@contextmanager
+def started(*words):
+    with subprocess.Popen(list(map(str, words)), stdout=subprocess.DEVNULL, stderr=open("errors.txt", "a")) as process:  # noqa: SIM115
+        try:
+            yield process
+        finally:
+            process.kill()
+
+
+def finished():
+    return len(list(OUT.glob("*.report.json")))
+
+
+def assert_same_as(unbroken):
+    assert [file for file in files() if not file.startswith(".")] == files(unbroken)
+    for n in range(COUNT):
+        np.testing.assert_array_equal(labels(str(n)), labels(str(n), unbroken))
+
+
+@pytest.mark.parametrize(("ending", "jobs"), [(signal.SIGKILL, 2), (signal.SIGINT, 1)] if os.name != "nt" else [])
+def test_a_rerun_completes_a_broken_run(batch, ending, jobs):
+    images, unbroken = batch
+    with started(*DMDSEG, "segment", images, "-j", jobs) as run:
+        wait_until(lambda: finished() >= COUNT // 2)
+        workers = psutil.Process(run.pid).children()
+        run.send_signal(ending)
+        assert run.wait(60) == (130 if ending == signal.SIGINT else -ending)
+    wait_until(lambda: all(not worker.is_running() or worker.status() == psutil.STATUS_ZOMBIE for worker in workers))
+    assert "Traceback" not in Path("errors.txt").read_text()
+    done = finished()
+    assert done < COUNT
+    for path in OUT.glob("*.labels.tif"):
+        assert tifffile.imread(path).shape == (64, 96)
+
+    spawn("segment", images, "--skip-existing", "-j", 2)
+    assert sum(row["status"] == "skipped" for row in rows()) == done
+    assert_same_as(unbroken)
+
+
+def test_a_worker_that_dies_costs_one_image(batch):
+    with started(*DMDSEG, "segment", batch[0] / "?0.tif", batch[0] / "?1.tif", batch[0] / "1?2.tif", "-j", 2) as run:
+        wait_until(lambda: finished() >= 2)
+        next(child for child in psutil.Process(run.pid).children() if "spawn_main" in " ".join(child.cmdline())).kill()
+        assert run.wait(120) == 1
+    (failure,) = (row for row in rows() if row["status"] == "failed")
+    assert "worker died" in failure["error"] and len(rows()) == 28
+
+
+def test_a_cluster_survives_the_loss_of_a_worker(batch):
+    images, unbroken = batch
+    dask, loopback = (
+        [sys.executable, "-m", "dask"],
+        ["--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0"],
+    )
+    Path("bad.npy").write_bytes(b"")
+    with ExitStack() as stack:
+        stack.enter_context(started(*dask, "scheduler", *loopback, "--port", 0, "--scheduler-file", "scheduler.json"))
+        wait_until(
+            lambda: Path("scheduler.json").exists() and Path("scheduler.json").read_text().rstrip().endswith("}")
+        )
+        address = json.loads(Path("scheduler.json").read_text())["address"]
+        workers = [
+            stack.enter_context(started(*dask, "worker", address, *loopback, "--nthreads", 1, "--no-nanny"))
+            for _ in range(2)
+        ]
+        run = stack.enter_context(started(*DMDSEG, "segment", images, "bad.npy", "--scheduler", address))
+        wait_until(lambda: finished() >= COUNT // 3)
+        workers[0].kill()
+        assert finished() < COUNT
+        assert run.wait(240) == 1
+    assert [row["status"] for row in rows()] == ["done"] * COUNT + ["failed"]
+    assert_same_as(unbroken)
+
+
+def test_without_a_scheduler_or_the_extra(tiff, monkeypatch):
+    monkeypatch.setattr("dmdseg.batch.runners._CONNECT_SECONDS", 0.3)
+    assert "no Dask scheduler answers" in cli("segment", tiff, "--scheduler", "tcp://127.0.0.1:1", status=1).err
+    monkeypatch.setitem(sys.modules, "distributed", None)
+    assert 'pip install ".[cluster]"' in cli("segment", tiff, "--scheduler", "tcp://127.0.0.1:1", status=1).err
