@@ -79,7 +79,7 @@ def find_peaks(power: np.ndarray, extent: float, lowest: float, powder: bool = F
     if not powder:
         # Astigmatism brightens a side of the rings, and scan-line noise an axis. There the ring is no yardstick.
         on_axis = np.abs(frequencies[:, ::-1]) * extent < 1
-        pooled = np.sort(np.hstack(beside.swapaxes(0, 1)))
+        pooled = np.sort(beside.reshape(-1, 4 * len(_STREAK_STEPS)))
         # Of exponentially distributed values, two thirds lie below the mean.
         around = np.maximum(pooled[:, 2 * pooled.shape[1] // 3], np.max(2 * streaks[:, 2:] * on_axis, axis=1))
         keep &= level > _OVER_RING * around

@@ -16,7 +16,8 @@ from dmdseg.imaging.ward import ward_patches
 # Per cell of one window. Merges cheaper than this are made unexamined.
 PATCH_COST = 0.05
 # Amorphous matter varies by chance, and vacuum by what lies next to it. Neither has a seam to show.
-_LEAST_JUMP_WITHOUT_LATTICE = 0.45
+# Both matter less the larger the smaller side is, in windows of area.
+_LEAST_JUMP_BY_AREA = ((10, 40), (0.45, 0.25))
 
 
 def find_regions(canvas: Canvas, features: np.ndarray) -> Survey:
@@ -44,7 +45,8 @@ def _prune(canvas: Canvas, features: np.ndarray, survey: Survey) -> Survey:
     per_window = canvas.grid.cells_per_window
     crystalline = np.array([bool(lattice) for lattice in survey.lattices])
     steps = measure_steps(features, survey.labels, per_window)
-    weak = ~steps.real | (~crystalline[steps.pairs].any(axis=1) & (steps.jumps < _LEAST_JUMP_WITHOUT_LATTICE))
+    least = np.interp(np.bincount(survey.labels.ravel())[steps.pairs].min(axis=1) / per_window**2, *_LEAST_JUMP_BY_AREA)
+    weak = ~steps.real | (~crystalline[steps.pairs].any(axis=1) & (steps.jumps < least))
     if weak.any():
         survey = survey.revised(canvas, _join(survey.labels, steps, weak))
     bands = find_bands(features, survey.labels, survey.lattices, canvas.grid)
