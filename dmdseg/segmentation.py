@@ -43,7 +43,9 @@ class Findings:
 
     def lattices(self, runs: Runs, count: int) -> list[Lattice]:
         """Measure the first `count` regions."""
-        return self.survey.revised(self.canvas, cell_labels(runs, self.canvas.grid), count).lattices
+        grid = self.canvas.grid
+        # For a small region, the refined boundary makes a difference to the planes.
+        return self.survey.revised(self.canvas, cell_labels(runs, grid), count, 20 * grid.cells_per_window**2).lattices
 
     def textures(self, runs: Runs, lattices: list[Lattice]) -> list[Texture]:
         grid = self.canvas.grid

@@ -9,7 +9,7 @@ from dmdseg.imaging.lattice import Lattice
 from dmdseg.imaging.measure import Units, measure_boundaries
 from dmdseg.imaging.runs import Runs
 from scoring import has_planes, match
-from simulate import AMORPHOUS, Crystal, Scene, bicrystal, twins
+from simulate import AMORPHOUS, VACUUM, Crystal, Scene, bicrystal, twins
 
 
 def test_areas_centroids_and_planes(scene, image):
@@ -92,6 +92,21 @@ def test_a_straight_boundary_has_the_length_of_its_line(angle):
 def test_a_round_boundary_has_the_length_of_its_circle():
     y, x = np.indices((200, 200))
     assert length_of(1 + (np.hypot(y - 99.3, x - 101) < 60)) == pytest.approx(2 * np.pi * 60, rel=0.005)
+
+
+@pytest.mark.parametrize("seed", range(10))
+@pytest.mark.parametrize("filling", [VACUUM, AMORPHOUS])
+def test_a_hole_does_not_take_on_the_lattice_around_it(filling, seed):
+    random = np.random.default_rng(seed)
+    y, x = np.indices((300, 300)) - 150
+    period = random.uniform(6, 11)
+    hole = (
+        np.hypot(y, x) < period * random.uniform(4, 9) if seed % 2 else abs(x + y * random.uniform(-1, 1)) < 4 * period
+    )
+    result = dmdseg.segment(
+        Scene(hole.astype(np.uint16) + 1, [Crystal(period, 6 * seed), filling]).render(seed, dose=500)
+    )
+    assert not result.regions[result.labels[150, 150] - 1].crystalline
 
 
 def test_an_enclosed_region_touches_no_edge_unless_a_mask_cuts_it():

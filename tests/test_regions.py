@@ -94,7 +94,9 @@ def test_a_faint_film_is_told_from_vacuum():
     scene = bicrystal((384, 384), AMORPHOUS, VACUUM)
     film = scene.render(dose=1000).astype(float)
     film = np.where(scene.truth == 1, film - film[:, :150].mean(), 0) / film[:, :150].std()
-    assert accuracy(scene.truth, dmdseg.segment(film + np.random.default_rng(0).normal(0, 1.5, film.shape)).labels) > 0.97
+    assert (
+        accuracy(scene.truth, dmdseg.segment(film + np.random.default_rng(0).normal(0, 1.5, film.shape)).labels) > 0.97
+    )
 
 
 def test_many_rough_boundaries_leave_no_bands():

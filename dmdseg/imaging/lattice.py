@@ -7,9 +7,8 @@ import numpy as np
 from scipy import ndimage
 
 from dmdseg.imaging.canvas import Canvas
-from dmdseg.imaging.cells import CLEAR, deepest, depths
 from dmdseg.imaging.peaks import Peaks, find_peaks, power_at, power_spectrum, ring_background, rings
-from dmdseg.imaging.resample import enlarge, scaled
+from dmdseg.imaging.resample import enlarge, repeat
 from dmdseg.threads import each
 
 MOST_REFLECTIONS = 12
@@ -17,7 +16,7 @@ MOST_REFLECTIONS = 12
 _FAINTEST = 0.06
 _TILE_SAMPLES = 512
 _MOST_TILES = 4
-_TAPER_CELLS = 3
+_TAPER_CELLS = 2
 # In cycles per window.
 _HALO_RADII = np.array([2.0, 3.0, 4.5, 6.5, 9.0])
 
@@ -38,14 +37,11 @@ class Lattice:
 
 def find_lattices(canvas: Canvas, labels: np.ndarray, wanted: list[int]) -> list[Lattice]:
     """Measure the `wanted` regions of a partition of the cells."""
-    depth = depths(labels)
-    # The rim is left out, since it may be misplaced, unless the region is too narrow to spare it.
-    inner = np.where((depth > 0) | (deepest(labels, depth) <= CLEAR)[labels], labels, -1)
-    boxes = ndimage.find_objects(inner + 1, max(wanted, default=0) + 1)
+    boxes = ndimage.find_objects(labels + 1, max(wanted, default=0) + 1)
 
     def measure(label: int) -> Lattice:
         box = boxes[label]
-        return Lattice() if box is None else _lattice(canvas.cropped(box), inner[box] == label)
+        return Lattice() if box is None else _lattice(canvas.cropped(box), labels[box] == label)
 
     return each(measure, wanted)
 
@@ -57,17 +53,52 @@ class Survey:
     labels: np.ndarray
     lattices: list[Lattice]
 
-    def revised(self, canvas: Canvas, labels: np.ndarray, count: int | None = None) -> "Survey":
-        """Survey another partition, measuring again only the regions that changed by more than their rims."""
+    def revised(self, canvas: Canvas, labels: np.ndarray, count: int | None = None, small: float = 0) -> "Survey":
+        """Survey another partition, or its first `count` regions.
+
+        Only regions that changed by more than their rims are measured again, and those below `small` cells.
+        """
         count = count or int(labels.max()) + 1
         used = labels >= 0
         codes, shared = np.unique(labels[used] * np.int64(len(self.lattices)) + self.labels[used], return_counts=True)
         new, old = np.divmod(codes, len(self.lattices))
         same = shared > 0.8 * np.maximum(np.bincount(new, shared)[new], np.bincount(old, shared)[old])
+        same &= shared >= small
         known = {int(n): self.lattices[o] for n, o in zip(new[same], old[same], strict=True)}
         wanted = [label for label in range(count) if label not in known]
         known.update(zip(wanted, find_lattices(canvas, labels, wanted), strict=True))
         return Survey(labels, [known[label] for label in range(count)])
+
+
+@dataclass(frozen=True)
+class _Patch:
+    """A tile of a region, faded out towards the region's edge."""
+
+    samples: np.ndarray  # already multiplied by the taper
+    taper: np.ndarray
+    core: np.ndarray  # of its cells: those clear of the edge
+    width: float  # of the largest disc in it, in samples
+
+    @classmethod
+    def cut(cls, canvas: Canvas, inside: np.ndarray) -> "_Patch":
+        cell = canvas.grid.cell
+        distance = ndimage.distance_transform_edt(np.pad(inside, 1)) - 0.5
+        ramp = np.clip(distance / min(distance.max(), max(_TAPER_CELLS, distance.max() / 3)), 0, 1)
+        taper = enlarge(np.sin(np.pi / 2 * ramp).astype(np.float32) ** 2, cell)[cell:-cell, cell:-cell]
+        core = distance[1:-1, 1:-1] >= min(_TAPER_CELLS, 0.7 * distance.max())
+        return cls(canvas.samples * taper, taper, core, 2 * distance.max() * cell)
+
+    def sums(self, frequencies: np.ndarray) -> np.ndarray:
+        """Return (2, n + 1), for all of it and for its core: each wave's magnitude, then the taper's weight."""
+        core = repeat(self.core, len(self.taper) // len(self.core))
+        down, across = (
+            np.exp(-2j * np.pi * np.outer(np.arange(n), k)) for n, k in zip(core.shape, frequencies.T, strict=True)
+        )
+        waves = across.astype(np.complex64, order="C").view(np.float32)
+        sums = [
+            np.sum((part @ waves).view(np.complex64) * down, axis=0) for part in (self.samples, self.samples * core)
+        ]
+        return np.column_stack([np.abs(sums), [self.taper.sum(), np.sum(self.taper * core)]])
 
 
 def _lattice(canvas: Canvas, inside: np.ndarray) -> Lattice:
@@ -75,22 +106,20 @@ def _lattice(canvas: Canvas, inside: np.ndarray) -> Lattice:
     inside = inside & (canvas.cell_cover > 0.5)
     if not inside.any():
         return Lattice()
-    power: np.ndarray | float = 0.0
-    extent = weight = variance = 0.0
-    for box in _tiles(inside, max(_TILE_SAMPLES // grid.cell, 4)):
-        distance = ndimage.distance_transform_edt(np.pad(inside[box], 1))
-        ramp = np.minimum(
-            (distance - 0.5).clip(0) / min(distance.max() - 0.5, max(_TAPER_CELLS, distance.max() / 3)), 1
-        )
-        taper = enlarge(np.sin(np.pi / 2 * ramp).astype(np.float32) ** 2, grid.cell)[
-            (slice(grid.cell, -grid.cell),) * 2
-        ]
-        patch = canvas.samples[scaled(box, grid.cell)] * taper
-        power = power + power_spectrum(patch, oversampling=float(np.clip(160 / min(patch.shape), 1, 1.5)))
-        extent = max(extent, (2 * distance.max() - 1) * grid.cell)
-        weight, variance = weight + float(np.vdot(taper, taper)), variance + float(np.vdot(patch, patch))
-    power = np.asarray(power)
+    patches = [
+        _Patch.cut(canvas.cropped(box), inside[box]) for box in _tiles(inside, max(_TILE_SAMPLES // grid.cell, 4))
+    ]
+    oversampling = float(np.clip(160 / min(patches[0].taper.shape), 1, 1.5))
+    power = np.sum([power_spectrum(patch.samples, oversampling) for patch in patches], axis=0)
+    extent = max(patch.width for patch in patches)
+    weight = sum(float(np.vdot(patch.taper, patch.taper)) for patch in patches)
+    variance = sum(float(np.vdot(patch.samples, patch.samples)) for patch in patches)
     peaks = find_peaks(power, extent, lowest=max(2 / extent, 1.5 / grid.span))
+    if len(peaks.power):
+        # A neighbour's lattice shows on the rim alone. The region's own is as strong in the core.
+        whole, core = np.sum([patch.sums(peaks.frequencies) for patch in patches], axis=0)
+        own = core[:-1] / core[-1] > 0.6 * whole[:-1] / whole[-1]
+        peaks = Peaks(peaks.frequencies[own], peaks.power[own], peaks.contrast[own])
     background = np.log(ring_background(power))
     halo = np.interp(_HALO_RADII / grid.span * rings(power.shape)[1], np.arange(len(background)), background)
     halo -= halo.mean()
