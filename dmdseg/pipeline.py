@@ -6,6 +6,7 @@ import numpy as np
 
 from dmdseg import progress
 from dmdseg.analysis import Magnitudes, Modes, analyse_chained, analyse_published, apply_modes, chained_magnitudes
+from dmdseg.findings import Findings
 from dmdseg.imaging.canvas import make_canvas
 from dmdseg.imaging.hierarchy import Hierarchy, PixelHierarchy, RegionHierarchy
 from dmdseg.imaging.measure import Units
@@ -14,7 +15,7 @@ from dmdseg.imaging.regions import find_regions
 from dmdseg.imaging.scale import estimate_scale
 from dmdseg.micrograph import Micrograph
 from dmdseg.model import Model
-from dmdseg.segmentation import Findings, Segmentation
+from dmdseg.segmentation import Segmentation
 from dmdseg.settings import Settings
 from dmdseg.threads import one_blas_thread
 

@@ -1,56 +1,18 @@
 """The result of segmenting one image."""
 
-from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
 
 import numpy as np
 
-from dmdseg.analysis import Magnitudes, Modes
+from dmdseg.analysis import Modes
 from dmdseg.errors import InputError
-from dmdseg.imaging.canvas import Canvas
-from dmdseg.imaging.cells import cores
+from dmdseg.findings import Findings
 from dmdseg.imaging.classes import Texture, group, recognise
-from dmdseg.imaging.graph import means
-from dmdseg.imaging.hierarchy import Hierarchy, cell_labels
-from dmdseg.imaging.lattice import Lattice, Survey
-from dmdseg.imaging.measure import Boundary, Region, Units, measure_boundaries, measure_regions
-from dmdseg.imaging.runs import Runs
+from dmdseg.imaging.measure import Boundary, Region, measure_boundaries, measure_regions
 from dmdseg.model import Model
 from dmdseg.settings import Settings, count_or_auto
 from dmdseg.threads import one_blas_thread
-
-
-@dataclass(frozen=True)
-class Findings:
-    """All that the pipeline found, for any number of regions. Label maps cover only the `box` that holds data."""
-
-    shape: tuple[int, ...]
-    box: tuple[slice, ...]
-    units: Units
-    canvas: Canvas
-    features: np.ndarray
-    survey: Survey
-    hierarchy: Hierarchy
-    supported: int  # the number of regions that the image gives reason for
-    modes: Modes
-    magnitudes: Magnitudes
-
-    def full_size(self, runs: Runs) -> np.ndarray:
-        if runs.shape == self.shape:
-            return runs.decode()
-        return np.pad(runs.decode(), [(s.start, n - s.stop) for s, n in zip(self.box, self.shape, strict=True)])
-
-    def lattices(self, runs: Runs, count: int) -> list[Lattice]:
-        """Measure the first `count` regions."""
-        grid = self.canvas.grid
-        # For a small region, the refined boundary makes a difference to the planes.
-        return self.survey.revised(self.canvas, cell_labels(runs, grid), count, 20 * grid.cells_per_window**2).lattices
-
-    def textures(self, runs: Runs, lattices: list[Lattice]) -> list[Texture]:
-        grid = self.canvas.grid
-        skewness = means(self.features[..., -2:-1], cores(cell_labels(runs, grid)), runs.count)[0][:, 0]
-        return [Texture.of(lattice, grid.span, float(s)) for lattice, s in zip(lattices, skewness, strict=True)]
 
 
 class Segmentation:
@@ -66,7 +28,9 @@ class Segmentation:
     def __init__(
         self, findings: Findings, settings: Settings, model: Model | None, hot_pixels: int, warnings: tuple[str, ...]
     ) -> None:
-        count = settings.clusters or max(findings.supported, settings.classes or 1)
+        by_class = (model or settings.classes) and not settings.clusters
+        self._supported = findings.count_for_classes() if by_class else findings.supported
+        count = settings.clusters or max(self._supported, settings.classes or 1)
         self._findings, self._hot_pixels = findings, hot_pixels
         self._runs = findings.hierarchy.cut(count)
         self._lattices = findings.lattices(self._runs, count)
@@ -119,7 +83,7 @@ class Segmentation:
             doubts.append(
                 "no lattice was found: the image is blank, noise or amorphous, or its planes are not resolved"
             )
-        if (extra := len(self.regions) - self._findings.supported) > 0:
+        if (extra := len(self.regions) - self._supported) > 0:
             doubts.append(f"{extra} of the {len(self.regions)} regions are there only because that many were asked for")
         if model and (unknown := sum(region.class_ is None for region in self.regions)):
             doubts.append(f"{unknown} of the regions match no class of the model, and are marked unknown")

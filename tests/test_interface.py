@@ -18,9 +18,10 @@ from helpers import ROOT, cli, files, labels, spawn
 
 READING = "--pixel-size --mask --crop --frames --signal --recursive"
 BATCH = "-o --output --skip-existing -j --jobs --scheduler"
+ANALYSIS = "-d --window -r --rank --method --solver"
 OPTIONS = {
-    "segment": f"-k --clusters --classes --model -d --window -r --rank --method --solver {READING} --write --label-format {BATCH}",
-    "modes": f"-d --window -r --rank --method --solver {READING} {BATCH}",
+    "segment": f"-k --clusters --classes --model {ANALYSIS} {READING} --write --label-format {BATCH}",
+    "modes": f"{ANALYSIS} {READING} {BATCH}",
     "fit": f"--classes -o --output -k --clusters -d --window -r --rank --solver {READING}",
     "series": "-k --clusters --by -r --rank --solver --encoding -o --output",
 }

@@ -123,6 +123,14 @@ def test_classes_tell_vacuum_from_glass_and_join_all_the_vacuum():
     assert accuracy(np.array([0, 1, 2, 3, 1])[truth], dmdseg.segment(scene.render(), classes=3).classes) > 0.96
 
 
+def test_classes_find_contamination_that_thins_out_gradually():
+    film = Scene(np.ones((256, 384), np.uint16), [AMORPHOUS]).render(dose=500).astype(float)
+    cover = np.clip((np.arange(384) - 200) / 120, 0, 1)
+    image = bicrystal((256, 384), Crystal(6, 5), Crystal(6, 30), 0.25).render() + 0.25 * cover * (film - film.mean())
+    classes = dmdseg.segment(image, classes=2).classes
+    assert (classes[:, :200] == 1).all() and (classes[:, 320:] == 2).all()
+
+
 def test_more_classes_than_regions_makes_more_regions():
     result = dmdseg.segment(with_materials(grains((128, 128), 1, 8.0)).render(), classes=2)
     assert np.unique(result.classes).tolist() == [1, 2]

@@ -79,7 +79,7 @@ def test_a_click_shows_the_region_and_its_diffraction_pattern(tiff, visit):
 def test_opacity_zoom_and_pan(tiff, visit):
     cli("segment", tiff, "--write", "html")
     page = visit("x.html")
-    middle = "Array.from(canvas.getContext('2d').getImageData(canvas.width / 2 + 40, canvas.height / 4, 1, 1).data.slice(0, 3))"
+    middle = "[...canvas.getContext('2d').getImageData(canvas.width / 2 + 40, 180, 1, 1).data.slice(0, 3)]"
     assert len(set(page.evaluate(middle))) > 1
     page.fill("#opacity", "0")
     assert len(set(page.evaluate(middle))) == 1

@@ -12,7 +12,7 @@ from dmdseg.imaging.ward import ward_tree
 _PLANE = np.stack(np.meshgrid(np.arange(-14, 14.1, 0.7), np.arange(0, 14.1, 0.7)), axis=2).reshape(-1, 2)
 _LOG_RADII = np.arange(np.log(1.5), np.log(24), 0.05)
 _MOST_CLUSTERED = 400
-_ORDER_WEIGHT = 2.0
+_ORDER_WEIGHT = 1.6
 # About a turn of ten degrees, or an eighth in spacing.
 _UNKNOWN_BEYOND = 0.3
 
@@ -47,6 +47,8 @@ class Texture:
 def group(textures: list[Texture], areas: np.ndarray, count: int) -> np.ndarray:
     """Return each texture's class, from 1 by falling area."""
     vectors = np.array([texture.vector() for texture in textures])
+    # Noise lowers every region's order alike. What counts is how it compares with the best.
+    vectors[:, -1] /= max(0.2, *(texture.order for texture in textures))
     largest = np.argsort(-areas, kind="stable")[: max(_MOST_CLUSTERED, count)]
     # Weighted by area, Ward would rather halve the main phase than keep a minor one. Unweighted, it keeps any speck.
     weights = np.sqrt(areas[largest])
