@@ -114,3 +114,12 @@ def test_a_few_long_series_with_offsets(frequencies, expected):
     waves = [sum(random.uniform(1, 3) * np.cos(f * times + random.uniform(0, 7)) for f in own) for own in frequencies]
     series = np.array([wave + random.uniform(-50, 50) + random.normal(0, 0.2, 600) for wave in waves])
     assert cluster_series(series, None, None, "ls").clusters.tolist() == expected
+
+
+def test_series_in_very_different_units():
+    series, groups = toy_series()
+    gains = np.ones((23, 1))
+    gains[[0, 7, 15]], gains[[3, 20]] = 1e-4, 1e3
+    found = cluster_series(series * gains, None, None, "ls")
+    assert found.clusters.tolist() == groups.tolist()
+    assert ((found.amplitudes / gains).max(axis=1) == pytest.approx(1.5, abs=0.65))

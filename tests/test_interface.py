@@ -14,7 +14,7 @@ import pytest
 
 import dmdseg
 from dmdseg.cli import command
-from helpers import ROOT, cli, files, labels, spawn
+from helpers import DMDSEG, ROOT, cli, files, labels, spawn
 
 READING = "--pixel-size --mask --crop --frames --signal --recursive"
 BATCH = "-o --output --skip-existing -j --jobs --scheduler"
@@ -80,6 +80,20 @@ def test_wrong_usage_exits_with_2(words, tiff):
 
 def test_an_error_outside_a_batch_is_one_line():
     assert spawn("series", "absent.csv", status=1).err.count("\n") == 1
+
+
+@pytest.mark.skipif(os.name == "nt", reason="needs a pseudo-terminal")
+@pytest.mark.parametrize(("inputs", "sign"), [(["x.tif"], "boundaries"), (["x.tif", "absent.tif"], "0/2")])
+def test_progress_is_shown_on_a_terminal(inputs, sign, tiff):
+    reader, terminal = os.openpty()
+    subprocess.run([*DMDSEG, "segment", *inputs], stderr=terminal, stdout=subprocess.DEVNULL, timeout=120)
+    os.write(terminal, b"END")
+    shown = b""
+    while not shown.endswith(b"END"):
+        shown += os.read(reader, 4096)
+    os.close(reader)
+    os.close(terminal)
+    assert sign in shown.decode()
 
 
 def test_the_labels_do_not_depend_on_the_threads(tiff, clean):

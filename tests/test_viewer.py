@@ -1,5 +1,6 @@
 """The HTML pages, in a real browser."""
 
+import os
 import shlex
 import shutil
 from pathlib import Path
@@ -96,6 +97,7 @@ def test_opacity_zoom_and_pan(tiff, visit):
     assert page.evaluate("({...view})") == before
 
 
+@pytest.mark.skipif(os.name == "nt", reason="Windows allows no such file names")
 def test_a_batch_gets_an_index_and_names_stay_text(image, visit):
     name = "<b>&#$x %41'"
     Path("in").mkdir()

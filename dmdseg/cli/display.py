@@ -1,6 +1,7 @@
 """What the terminal shows: results on standard output, and all else on standard error."""
 
 import os
+import shutil
 import sys
 from contextlib import nullcontext
 from typing import Any
@@ -22,9 +23,10 @@ class Console:
             from tqdm import tqdm
 
             layout = "{desc:<10} {bar} {elapsed}" if self._by_stage else None
-            self._bar = tqdm(
-                total=len(STAGES) if self._by_stage else images, unit="image", leave=False, bar_format=layout
-            )
+            # Terminals in containers and job scripts may report no size, and tqdm would then draw nothing.
+            columns, rows = shutil.get_terminal_size()
+            total = len(STAGES) if self._by_stage else images
+            self._bar = tqdm(total=total, unit="image", leave=False, bar_format=layout, ncols=columns - 1, nrows=rows)
 
     def __enter__(self) -> "Console":
         return self
@@ -73,7 +75,7 @@ def describe(report: dict[str, Any], with_table: bool) -> str:
         return ", ".join([f"{len(report['pages'])} mode images", *parts])
     count = len(report["regions"])
     line = ", ".join(
-        [f"{count} region{'s' * (count != 1)}{chosen('clusters')}", *parts, *["not calibrated"] * (not size)]
+        [f"{count} region{'s' * (count != 1)}{chosen('clusters')}", *parts, *["no --pixel-size, so lengths in px"] * (not size)]
     )
     return (
         "\n".join([line, *_table(report["regions"], "nm" if size else "px", bool(parameters["classes"]))])

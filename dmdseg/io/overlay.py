@@ -38,7 +38,7 @@ def draw_overlay(grey: np.ndarray, labels: np.ndarray, colours: np.ndarray, pixe
     letters = max(14, round(size / 24))
     covered = _draw_scale_bar(picture, pixel_width_nm, letters) if pixel_width_nm else None
     for label, (y, x, room) in enumerate(_roomiest_spots(labels, len(colours), covered), start=1):
-        height = min(letters, max(letters // 3, 12, int(room)))
+        height = min(letters, max(letters // 3, 14, int(room / 2.5)))
         # A number that would hide its region helps nobody.
         if len(colours) <= 30 or 2 * room >= 0.5 * height * len(str(label)):
             _stamp(picture, str(label), (y, x), height)

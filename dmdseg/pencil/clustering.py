@@ -39,6 +39,8 @@ def cluster_series(series: np.ndarray, count: int | None, rank: int | None, solv
     # Whole series, as in the paper, need more series than modes. A few long ones are cut into windows.
     whole = length <= min(series[:, 0].size, _LONGEST_WINDOW)
     window = None if whole else min(max(min(length // 2, _LONGEST_WINDOW), rank or 0, 4), length - 1)
+    gains = _outlying_gains(series)
+    series = series / gains.reshape(-1, *[1] * (series.ndim - 1))
     transformer = PencilFeatures(rank or "auto", solver=solver, window=window)
     features = transformer.fit_transform(series).reshape(number, len(transformer.frequencies_), -1)
     real = not np.iscomplexobj(series)
@@ -56,8 +58,19 @@ def cluster_series(series: np.ndarray, count: int | None, rank: int | None, solv
     groups = _ward(points / np.maximum(lengths, floor), count)
     _, first, which = np.unique(groups, return_index=True, return_inverse=True)
     return SeriesClusters(
-        np.argsort(np.argsort(first))[which] + 1, transformer, eigenvalues, np.linalg.norm(features, axis=2)
+        np.argsort(np.argsort(first))[which] + 1, transformer, eigenvalues, np.linalg.norm(features, axis=2) * gains[:, None]
     )
+
+
+def _outlying_gains(series: np.ndarray) -> np.ndarray:
+    """Return what brings each series within a factor of 3 of the typical one, so that none drowns the others."""
+    spreads = np.sqrt(np.var(series, axis=1).reshape(len(series), -1).mean(axis=1))
+    varies = spreads > 1e-12 * np.abs(series).reshape(len(series), -1).max(axis=1)
+    gains = np.ones(len(series))
+    if varies.any():
+        typical = np.median(spreads[varies])
+        gains[varies] = spreads[varies] / spreads[varies].clip(typical / 3, typical * 3)
+    return gains
 
 
 def _ward(points: np.ndarray, count: int | None) -> np.ndarray:
