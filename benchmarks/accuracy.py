@@ -27,7 +27,7 @@ def score(kind: str, seed: int) -> tuple[float, float, bool, list[bool]]:
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--seeds", type=int, nargs=2, default=(1000, 1010), metavar=("FIRST", "STOP"))
+    parser.add_argument("--seeds", type=int, nargs=2, default=(2000, 2010), metavar=("FIRST", "STOP"))
     seeds = range(*parser.parse_args().seeds)
     print("| Kind | Count given | Automatic | Exact count | Planes |\n|---|---|---|---|---|")
     for kind in KINDS:

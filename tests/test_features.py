@@ -122,4 +122,4 @@ def test_series_in_very_different_units():
     gains[[0, 7, 15]], gains[[3, 20]] = 1e-4, 1e3
     found = cluster_series(series * gains, None, None, "ls")
     assert found.clusters.tolist() == groups.tolist()
-    assert ((found.amplitudes / gains).max(axis=1) == pytest.approx(1.5, abs=0.65))
+    assert (found.amplitudes / gains).max(axis=1) == pytest.approx(1.5, abs=0.65)

@@ -75,7 +75,11 @@ def describe(report: dict[str, Any], with_table: bool) -> str:
         return ", ".join([f"{len(report['pages'])} mode images", *parts])
     count = len(report["regions"])
     line = ", ".join(
-        [f"{count} region{'s' * (count != 1)}{chosen('clusters')}", *parts, *["no --pixel-size, so lengths in px"] * (not size)]
+        [
+            f"{count} region{'s' * (count != 1)}{chosen('clusters')}",
+            *parts,
+            *["no --pixel-size, so lengths in px"] * (not size),
+        ]
     )
     return (
         "\n".join([line, *_table(report["regions"], "nm" if size else "px", bool(parameters["classes"]))])

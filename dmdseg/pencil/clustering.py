@@ -58,7 +58,10 @@ def cluster_series(series: np.ndarray, count: int | None, rank: int | None, solv
     groups = _ward(points / np.maximum(lengths, floor), count)
     _, first, which = np.unique(groups, return_index=True, return_inverse=True)
     return SeriesClusters(
-        np.argsort(np.argsort(first))[which] + 1, transformer, eigenvalues, np.linalg.norm(features, axis=2) * gains[:, None]
+        np.argsort(np.argsort(first))[which] + 1,
+        transformer,
+        eigenvalues,
+        np.linalg.norm(features, axis=2) * gains[:, None],
     )
 
 
