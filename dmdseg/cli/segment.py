@@ -34,7 +34,7 @@ def segment(model: Path | None, kinds: tuple[str, ...], label_format: str, **giv
     Examples:
       dmdseg segment image.tif
       dmdseg segment image.dm4 --clusters 6 --write html
-      dmdseg segment session/ --recursive --jobs 4 -o results
+      dmdseg segment images/ --recursive --jobs 4 -o results
     """
     from dmdseg.cli.running import run_command
 
