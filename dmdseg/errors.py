@@ -1,8 +1,20 @@
 """The one error that users can mend themselves."""
 
+from collections.abc import Iterator
+from contextlib import contextmanager
+
 
 class InputError(ValueError):
     """An input or an option cannot be used. The message gives the cause and the remedy, in one line."""
+
+
+@contextmanager
+def naming(source: object) -> Iterator[None]:
+    """Put the name of an input in front of its errors."""
+    try:
+        yield
+    except InputError as error:
+        raise InputError(f"{source}: {error}") from error
 
 
 def missing_extra(purpose: str, extra: str) -> InputError:

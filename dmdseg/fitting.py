@@ -1,13 +1,12 @@
 """Learn a model from one or more images."""
 
-from collections.abc import Callable, Iterator, Sequence
-from contextlib import contextmanager
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 
 import numpy as np
 
 from dmdseg.analysis import Modes, chained_gram, choose_grid, choose_rank
-from dmdseg.errors import InputError
+from dmdseg.errors import InputError, naming
 from dmdseg.imaging.canvas import Grid, make_canvas
 from dmdseg.imaging.classes import Texture, group
 from dmdseg.imaging.prepare import prepare
@@ -31,7 +30,7 @@ def fit(examples: Sequence[Example], classes: int, settings: Settings) -> tuple[
     areas: list[float] = []
     warnings: list[str] = []
     for name, read in examples:
-        with _naming(name):
+        with naming(name):
             micrograph = read()
             # A lone image must give a region for each class, as it does with `segment --classes`.
             wanted = Settings(settings.clusters, classes=classes if len(examples) == 1 else None)
@@ -54,25 +53,17 @@ def fit(examples: Sequence[Example], classes: int, settings: Settings) -> tuple[
 
 def _learn_modes(examples: Sequence[Example], settings: Settings) -> Model:
     """Stack the scans of all the examples that have the first one's pixel size."""
-    with _naming(examples[0][0]):
+    with naming(examples[0][0]):
         first = examples[0][1]()
         image = prepare(first.pixels, first.valid)
         scale = estimate_scale(image.pixels, image.usable)
         grid = choose_grid(image.pixels.shape, scale, settings)
         gram = chained_gram(make_canvas(image.pixels, image.usable, grid))
     for name, read in examples[1:]:
-        with _naming(name):
+        with naming(name):
             if (other := read()).pixel_size_nm == first.pixel_size_nm:
                 image = prepare(other.pixels, other.valid)
                 same_scale = Grid.for_window(image.pixels.shape, grid.window, grid.binning)
                 gram += chained_gram(make_canvas(image.pixels, image.usable, same_scale))
     modes = Modes.from_gram(gram, grid, choose_rank(grid.window, scale, settings), settings.solver)
     return Model(modes, settings.solver, first.pixel_size_nm, [], [])
-
-
-@contextmanager
-def _naming(name: str) -> Iterator[None]:
-    try:
-        yield
-    except InputError as error:
-        raise InputError(f"{name}: {error}") from error

@@ -5,7 +5,7 @@ from pathlib import Path
 import click
 
 from dmdseg.cli import options
-from dmdseg.errors import InputError
+from dmdseg.errors import naming
 
 
 @click.command(short_help="Cluster the series in a table by their frequencies.")
@@ -33,11 +33,9 @@ def series(
     from dmdseg.io.text import printable
     from dmdseg.pencil.clustering import cluster_series
 
-    try:
+    with naming(table):
         content = read_table(table, by, encoding)
         found = cluster_series(content.series, clusters, rank, solver)
-    except InputError as error:
-        raise InputError(f"{table}: {error}") from error
     for note in content.notes:
         click.echo(f"note: {table}: {note}", err=True)
     if output:

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from dmdseg.imaging.graph import contacts, means
+from dmdseg.imaging.graph import contacts, means, on_boundary
 from dmdseg.imaging.runs import Runs
 
 # A cell this many cells in from a boundary has its window, four cells wide, all on one side.
@@ -11,11 +11,7 @@ CLEAR = 2
 
 def depths(labels: np.ndarray, most: int = CLEAR + 1) -> np.ndarray:
     """Count the cells between each cell and the nearest other label, up to `most`."""
-    near = np.zeros(labels.shape, bool)
-    for before, after in ((np.s_[:-1], np.s_[1:]), (np.s_[:, :-1], np.s_[:, 1:])):
-        differs = labels[before] != labels[after]
-        near[before] |= differs
-        near[after] |= differs
+    near = on_boundary(labels)
     depth = (~near).astype(np.int8)
     for ring in range(1, most):
         # Squares and crosses in turn grow an octagon, which is nearly a disc.

@@ -7,6 +7,7 @@ from scipy import ndimage
 
 from dmdseg.imaging.canvas import Canvas
 from dmdseg.imaging.filters import FilterBank
+from dmdseg.imaging.graph import nearest_inside
 from dmdseg.imaging.peaks import friedel_distances
 from dmdseg.imaging.resample import blocks
 from dmdseg.threads import each, strips
@@ -65,8 +66,7 @@ def chained_features(canvas: Canvas, bank: FilterBank) -> Features:
     _add_moments(values, moments, canvas.cell_cover)
     if not seen.all():
         # Cells without data copy the nearest one with it, so that the edge of a mask is no boundary.
-        nearest = ndimage.distance_transform_edt(~seen, return_distances=False, return_indices=True)
-        values[~seen] = values[nearest[0][~seen], nearest[1][~seen]]
+        values[~seen] = values[*nearest_inside(seen)[:, ~seen]]
     return Features(values, pictures, bank.pairs[chosen][shown])
 
 

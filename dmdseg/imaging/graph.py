@@ -1,7 +1,7 @@
 """Adjacency and sums over maps of labels that count from 0, with -1 for no label."""
 
 import numpy as np
-from scipy import sparse
+from scipy import ndimage, sparse
 
 
 def components(count: int, first: np.ndarray, second: np.ndarray) -> np.ndarray:
@@ -19,9 +19,29 @@ def components(count: int, first: np.ndarray, second: np.ndarray) -> np.ndarray:
     return (np.cumsum(roots == np.arange(count)) - 1)[roots]
 
 
+def numbered(inside: np.ndarray) -> np.ndarray:
+    """Give each cell that is `inside` a label of its own, in row order."""
+    return np.where(inside, np.cumsum(inside, dtype=np.int32).reshape(inside.shape) - 1, -1)
+
+
+def nearest_inside(inside: np.ndarray) -> np.ndarray:
+    """Return (2, rows, columns): the place of the nearest cell that is `inside`."""
+    return ndimage.distance_transform_edt(~inside, return_distances=False, return_indices=True)
+
+
+def on_boundary(labels: np.ndarray, reach: int = 1) -> np.ndarray:
+    """Flag the cells that have another label `reach` cells away along a row or a column."""
+    near = np.zeros(labels.shape, bool)
+    for before, after in ((np.s_[:-reach], np.s_[reach:]), (np.s_[:, :-reach], np.s_[:, reach:])):
+        differs = labels[before] != labels[after]
+        near[before] |= differs
+        near[after] |= differs
+    return near
+
+
 def grid_edges(inside: np.ndarray) -> np.ndarray:
     """Return (m, 2): the side-by-side pairs among the cells that are `inside`, counted in row order."""
-    index = np.where(inside, np.cumsum(inside).reshape(inside.shape) - 1, -1)
+    index = numbered(inside)
     return index.ravel()[contacts(index)]
 
 

@@ -11,7 +11,7 @@ from dmdseg.errors import InputError
 from dmdseg.imaging.bands import least_widths
 from dmdseg.imaging.canvas import Canvas, Grid
 from dmdseg.imaging.cells import connected, cores, reassign
-from dmdseg.imaging.graph import adjacent_pairs, grid_edges, means
+from dmdseg.imaging.graph import adjacent_pairs, grid_edges, means, nearest_inside, numbered
 from dmdseg.imaging.lattice import Survey, find_lattices
 from dmdseg.imaging.refine import refine
 from dmdseg.imaging.regions import PATCH_COST
@@ -51,7 +51,7 @@ class PixelHierarchy(Hierarchy):
     def __init__(self, features: np.ndarray, valid: np.ndarray) -> None:
         """`features` is (height, width, n)."""
         self._tree = ward_tree(features[valid], grid_edges(valid))
-        self._leaves = Runs.encode(np.where(valid, np.cumsum(valid).reshape(valid.shape), 0))
+        self._leaves = Runs.encode(numbered(valid) + 1)
         self.fewest = self._tree.leaves - len(self._tree.costs)
 
     def expand(self, count: int) -> tuple[Runs, Tree]:
@@ -74,7 +74,7 @@ class RegionHierarchy(Hierarchy):
 
         centres, cells = means(features, cores(cell_labels(self._leaves, grid)), self.natural)
         # A scrap that the mask cut off may hold no cell's centre. It takes the cell that it starts in.
-        starts = self._leaves.starts[np.unique(self._leaves.labels, return_index=True)[1][-self.natural :]]
+        starts = self._leaves.first_pixels()
         rows, columns = (np.stack(np.divmod(starts, grid.shape[1])).T + grid.margins).T // grid.cell_pixels
         centres = np.where(cells[:, None] > 0, centres, features[rows, columns])
         sizes = self._leaves.areas()[1:] / grid.cell_pixels**2
@@ -135,16 +135,16 @@ class _Splitter:
             return
         # Cells on the rim see the neighbours. Given the features of the core, they are not split off as a band.
         core = cores(own.astype(np.int32)) == 1
-        nearest = ndimage.distance_transform_edt(~core, return_distances=False, return_indices=True)
         # A trace of position breaks ties, so that a blank region is halved.
-        features = np.dstack([self._features[cell_box][*nearest], *np.indices(own.shape, np.float32) * 1e-6])
+        features = np.dstack(
+            [self._features[cell_box][*nearest_inside(core)], *np.indices(own.shape, np.float32) * 1e-6]
+        )
         patches = ward_patches(features, PATCH_COST, own)
         if patches.max() < 3:
             patches = ward_patches(features, -1.0, own)
         centres, sizes = means(features, patches, patches.max() + 1)
         tree = ward_tree(centres, adjacent_pairs(patches), sizes)
-        nearest = ndimage.distance_transform_edt(~own, return_distances=False, return_indices=True)
-        halves = tree.cut(2)[patches[*nearest]].astype(np.int32)
+        halves = tree.cut(2)[patches[*nearest_inside(own)]].astype(np.int32)
         moved = connected(reassign(features, halves, sweeps=3))
         halves = moved if len(np.unique(moved[own])) == 2 else halves
         heapq.heappush(self._offers, (-float(tree.costs[-1]), label, box, halves))

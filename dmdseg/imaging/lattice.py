@@ -114,14 +114,14 @@ def _lattice(canvas: Canvas, inside: np.ndarray) -> Lattice:
     extent = max(patch.width for patch in patches)
     weight = sum(float(np.vdot(patch.taper, patch.taper)) for patch in patches)
     variance = sum(float(np.vdot(patch.samples, patch.samples)) for patch in patches)
-    peaks = find_peaks(power, extent, lowest=max(2 / extent, 1.5 / grid.span))
+    background = ring_background(power)
+    peaks = find_peaks(power, background, extent, lowest=max(2 / extent, 1.5 / grid.span))
     if len(peaks.power):
         # A neighbour's lattice shows on the rim alone. The region's own is as strong in the core.
         whole, core = np.sum([patch.sums(peaks.frequencies) for patch in patches], axis=0)
         own = core[:-1] / core[-1] > 0.6 * whole[:-1] / whole[-1]
         peaks = Peaks(peaks.frequencies[own], peaks.power[own], peaks.contrast[own])
-    background = np.log(ring_background(power))
-    halo = np.interp(_HALO_RADII / grid.span * rings(power.shape)[1], np.arange(len(background)), background)
+    halo = np.interp(_HALO_RADII / grid.span * rings(power.shape)[1], np.arange(len(background)), np.log(background))
     halo -= halo.mean()
     # One speck of crystal in a wide amorphous area makes a peak too, but one that most windows would not see.
     if not len(peaks.power) or peaks.contrast.max() * grid.span**2 < weight:

@@ -47,13 +47,12 @@ def ring_background(power: np.ndarray) -> np.ndarray:
     return np.exp(np.bincount(ring, logarithms) / np.bincount(ring).clip(1) + np.euler_gamma)
 
 
-def find_peaks(power: np.ndarray, extent: float, lowest: float, powder: bool = False) -> Peaks:
+def find_peaks(power: np.ndarray, background: np.ndarray, extent: float, lowest: float, powder: bool = False) -> Peaks:
     """Find the peaks above `lowest` cycles per pixel in the half spectrum of a patch `extent` pixels wide.
 
-    With `powder`, the patch may hold so many grains that their peaks fill a ring.
+    `background` is its `ring_background`. With `powder`, so many grains may be in it that their peaks fill a ring.
     """
     ring, per_cycle = rings(power.shape)
-    background = ring_background(power)
     if powder:
         flanks = np.rint(np.arange(len(background)) * np.array([[0.75], [1.25]])).astype(int)
         background = np.minimum(background, background.take(flanks, mode="clip").max(axis=0))

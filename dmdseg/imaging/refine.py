@@ -10,6 +10,7 @@ from scipy import ndimage
 
 from dmdseg.imaging.canvas import Canvas
 from dmdseg.imaging.cells import cores, depths
+from dmdseg.imaging.graph import on_boundary
 from dmdseg.imaging.lattice import Lattice
 from dmdseg.imaging.resample import blocks, enlarge, grown, pool, repeat, scaled
 from dmdseg.imaging.runs import label_type
@@ -133,7 +134,7 @@ def _to_pixels(dots: np.ndarray, lead: np.ndarray, factor: int) -> np.ndarray:
     pixels = repeat(dots, factor)
     if factor == 1:
         return pixels
-    rows, columns = np.nonzero(depths(dots, 1) == 0)
+    rows, columns = np.nonzero(on_boundary(dots))
     position = (np.arange(factor) + 0.5) / factor - 0.5
     along = np.clip(1 - np.abs(position - np.array([[-1], [0], [1]])), 0, None)
     weights = np.einsum("ay,bx->abyx", along, along).reshape(9, -1).astype(np.float32)

@@ -47,6 +47,10 @@ class Runs:
         """Count the pixels of each label, from 0."""
         return np.bincount(self.labels, self.lengths).astype(np.int64)
 
+    def first_pixels(self) -> np.ndarray:
+        """Return the flat index of each label's first pixel, from label 1."""
+        return self.starts[np.unique(self.labels, return_index=True)[1][-self.count :]]
+
     def at(self, rows: np.ndarray, columns: np.ndarray) -> np.ndarray:
         """Read the labels of some pixels."""
         return self.labels[np.searchsorted(self.starts, rows * np.int64(self.shape[1]) + columns, side="right") - 1]

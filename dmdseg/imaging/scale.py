@@ -45,7 +45,8 @@ def estimate_scale(pixels: np.ndarray, valid: np.ndarray | None) -> Scale:
     size = tuple(min(_TILE, n) for n in pixels.shape)
     spectra = each(lambda box: _tile_spectrum(pixels, valid, box), _tiles(pixels.shape, size, valid))
     lowest = max(1 / _LONGEST_PERIOD, 4 / min(size))
-    found = [p for p in each(lambda s: find_peaks(s, min(size), lowest, powder=True), spectra) if len(p.power)]
+    by_tile = each(lambda s: find_peaks(s, ring_background(s), min(size), lowest, powder=True), spectra)
+    found = [peaks for peaks in by_tile if len(peaks.power)]
     if not found:
         period = _texture_period(np.mean(spectra, axis=0), lowest)
         return Scale(period, period / 2, _FEWEST_PERIODS)

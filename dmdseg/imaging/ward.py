@@ -7,7 +7,7 @@ from threading import Lock
 import higra
 import numpy as np
 
-from dmdseg.imaging.graph import adjacent_pairs, components, means
+from dmdseg.imaging.graph import adjacent_pairs, components, means, numbered
 from dmdseg.imaging.resample import repeat
 from dmdseg.threads import stream
 
@@ -80,7 +80,7 @@ def ward_patches(features: np.ndarray, cost: float, inside: np.ndarray | None = 
     cuts = [np.linspace(0, n, -(-n // _TILE) + 1).astype(int) for n in inside.shape]
     boxes = list(product(*([slice(a, b) for a, b in pairwise(cut)] for cut in cuts)))
     if len(boxes) == 1:
-        return _merge(features, _number(inside), cost)
+        return _merge(features, numbered(inside), cost)
 
     def merge_tile(box: tuple[slice, ...]) -> np.ndarray:
         return _merge(features[box], _even_squares(features[box], inside[box], cost / 12), cost / 3)
@@ -90,10 +90,6 @@ def ward_patches(features: np.ndarray, cost: float, inside: np.ndarray | None = 
         labels[box] = np.where(tile >= 0, tile + count, -1)
         count += tile.max() + 1
     return _merge(features, labels, cost)
-
-
-def _number(inside: np.ndarray) -> np.ndarray:
-    return np.where(inside, np.cumsum(inside, dtype=np.int32).reshape(inside.shape) - 1, -1)
 
 
 def _merge(features: np.ndarray, labels: np.ndarray, cost: float) -> np.ndarray:
@@ -106,7 +102,7 @@ def _merge(features: np.ndarray, labels: np.ndarray, cost: float) -> np.ndarray:
 
 def _even_squares(features: np.ndarray, inside: np.ndarray, cost: float) -> np.ndarray:
     """Label the cells, joining squares of 2 and of 4 whose sum of squares is within `cost`: all but near boundaries."""
-    labels = _number(inside)
+    labels = numbered(inside)
     powers = np.where(inside, np.einsum("ijk,ijk->ij", features, features), np.inf)
     for side in (2, 4):
         features, powers = _add_blocks(features), _add_blocks(powers)

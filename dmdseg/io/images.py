@@ -9,7 +9,7 @@ from pathlib import Path
 
 import numpy as np
 
-from dmdseg.errors import InputError
+from dmdseg.errors import InputError, naming
 from dmdseg.io.formats import VENDOR_PLUGINS
 from dmdseg.io.plain import open_npy, open_picture
 from dmdseg.io.signals import Signal
@@ -31,10 +31,8 @@ def read(path: str | os.PathLike[str], frame: int = 0, signal: int | str | None 
     Raises:
         InputError: the file cannot be read; the message names it and the cause.
     """
-    try:
+    with naming(os.fspath(path)):
         return read_frame(Path(path), frame, signal)
-    except InputError as error:
-        raise InputError(f"{os.fspath(path)}: {error}") from error
 
 
 def inspect(path: Path, choice: int | str | None) -> tuple[tuple[int, ...], int]:

@@ -35,6 +35,8 @@ def write_segmentation(base: Path, micrograph: Micrograph, result: Segmentation,
     tints = PALETTE[colours]
     if classes := result.parameters["classes"]:
         tints = np.array([PALETTE[(r.class_ - 1) % len(PALETTE)] if r.class_ else UNKNOWN for r in result.regions])
+    if {"overlay", "html"}.intersection(wanted.kinds):
+        grey = display_grey(micrograph.pixels, labels)
 
     def path(ending: str) -> Path:
         return Path(f"{base}{ending}")
@@ -47,9 +49,7 @@ def write_segmentation(base: Path, micrograph: Micrograph, result: Segmentation,
             )
 
     def overlay() -> None:
-        write_png(
-            path(".overlay.png"), draw_overlay(display_grey(micrograph.pixels, labels), labels, tints, size and size[1])
-        )
+        write_png(path(".overlay.png"), draw_overlay(grey, labels, tints, size and size[1]))
 
     def modes() -> None:
         pages = _over_whole_image(findings.magnitudes, findings.box, findings.shape)
@@ -63,7 +63,6 @@ def write_segmentation(base: Path, micrograph: Micrograph, result: Segmentation,
     def html() -> None:
         from dmdseg.io.viewer import write_thumbnail, write_viewer
 
-        grey = display_grey(micrograph.pixels, labels)
         write_viewer(path(".html"), wanted.title, grey, result, colours, wanted.command)
         write_thumbnail(path(".thumbnail.jpg"), grey, labels, tints)
 

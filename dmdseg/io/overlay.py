@@ -7,6 +7,7 @@ import numpy as np
 from PIL import Image, ImageDraw, ImageFont
 from scipy import ndimage
 
+from dmdseg.imaging.graph import on_boundary
 from dmdseg.threads import each, strips
 
 _TINT = 0.36
@@ -56,12 +57,7 @@ def _tinted(grey: np.ndarray, labels: np.ndarray, colours: np.ndarray, line: int
 
     def paint(rows: slice) -> None:
         top = max(rows.start - line, 0)
-        part = labels[top : rows.stop + line]
-        edge = np.zeros(part.shape, bool)
-        for before, after in ((np.s_[:-line], np.s_[line:]), (np.s_[:, :-line], np.s_[:, line:])):
-            differs = part[before] != part[after]
-            edge[before] |= differs
-            edge[after] |= differs
+        edge = on_boundary(labels[top : rows.stop + line], line)
         index = offsets.take(labels[rows]) + grey[rows]
         index[edge[rows.start - top : rows.stop - top]] = len(table) - 1
         table.take(index, axis=0, out=picture[rows], mode="clip")

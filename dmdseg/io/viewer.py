@@ -53,7 +53,6 @@ def write_viewer(
     )
     shown = findings.full_size(leaves)
     data = {
-        "shape": grey.shape,
         "step": step,
         "pixelSize": findings.units.pixel_size_nm,
         "binning": findings.canvas.grid.binning,
@@ -84,7 +83,7 @@ def _nodes(result: Segmentation, leaves: Runs, tree: Tree, fewest: int, colours:
     for first, second in tree.children[: tree.leaves - fewest].tolist():
         members.append(members[first] + members[second])
     # A region is known by its first pixel, which also breaks ties of area.
-    starts = leaves.starts[np.unique(leaves.labels, return_index=True)[1][-tree.leaves :]]
+    starts = leaves.first_pixels()
     chosen = result._runs.at(*np.divmod(starts, leaves.shape[1])) - 1
     areas = leaves.areas()[1:]
 
