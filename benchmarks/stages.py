@@ -3,8 +3,8 @@
 import json
 import time
 
-from dmdseg import progress
 from dmdseg.cli import main
+from dmdseg.runtime import progress
 
 marks = [("start", time.perf_counter())]
 begin = progress.begin

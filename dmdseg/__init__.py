@@ -9,9 +9,9 @@ from typing import TYPE_CHECKING
 if TYPE_CHECKING:
     from dmdseg.api import segment
     from dmdseg.errors import InputError
-    from dmdseg.io.images import read
     from dmdseg.pencil.decomposition import dmd
     from dmdseg.pencil.transformer import PencilFeatures
+    from dmdseg.readers.images import read
 
 __version__ = "0.1.0"
 __all__ = ["InputError", "PencilFeatures", "dmd", "read", "segment"]
@@ -20,7 +20,7 @@ _HOMES = {
     "InputError": "errors",
     "PencilFeatures": "pencil.transformer",
     "dmd": "pencil.decomposition",
-    "read": "io.images",
+    "read": "readers.images",
     "segment": "api",
 }
 

@@ -1,7 +1,6 @@
 """`dmdseg.segment`."""
 
 import os
-from dataclasses import replace
 from pathlib import Path
 from typing import Literal
 
@@ -9,10 +8,10 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from dmdseg.errors import InputError
-from dmdseg.io.images import read, restricted
-from dmdseg.io.model_file import load_model
 from dmdseg.micrograph import Micrograph
+from dmdseg.models.model_file import load_model
 from dmdseg.pipeline import run
+from dmdseg.readers.images import read, restricted
 from dmdseg.segmentation import Segmentation
 from dmdseg.settings import Settings, count_or_auto
 from dmdseg.units import parse_pixel_size
@@ -58,7 +57,7 @@ def segment(
         settings.check_fit_for_model()
     micrograph = _as_micrograph(image)
     if pixel_size is not None:
-        micrograph = replace(micrograph, pixel_size_nm=parse_pixel_size(str(pixel_size)))
+        micrograph = micrograph.with_pixel_size(parse_pixel_size(str(pixel_size)))
     if mask is not None:
         micrograph = restricted(micrograph, np.asarray(mask))
     return run(micrograph, settings, None if model is None else load_model(Path(model)))

@@ -5,17 +5,17 @@ from dataclasses import replace
 
 import numpy as np
 
-from dmdseg.analysis import Modes, chained_gram, choose_grid, choose_rank
 from dmdseg.errors import InputError, naming
-from dmdseg.imaging.canvas import Grid, make_canvas
-from dmdseg.imaging.classes import Texture, group
-from dmdseg.imaging.prepare import prepare
-from dmdseg.imaging.scale import estimate_scale
+from dmdseg.features.analysis import Modes, chained_gram, choose_grid, choose_rank
+from dmdseg.grids.canvas import Grid, make_canvas
 from dmdseg.micrograph import Micrograph
-from dmdseg.model import Model
-from dmdseg.pipeline import run
+from dmdseg.models.classes import Texture, group
+from dmdseg.models.model import Model
+from dmdseg.models.textures import describe_textures
+from dmdseg.pipeline import by_model, first_stages, measure
+from dmdseg.prepare.pixels import prepare
+from dmdseg.runtime.threads import one_blas_thread
 from dmdseg.settings import Settings
-from dmdseg.threads import one_blas_thread
 
 # A name for messages, and a way to read the image: images are read twice, and never all held at once.
 Example = tuple[str, Callable[[], Micrograph]]
@@ -34,9 +34,9 @@ def fit(examples: Sequence[Example], classes: int, settings: Settings) -> tuple[
             micrograph = read()
             # A lone image must give a region for each class, as it does with `segment --classes`.
             wanted = Settings(settings.clusters, classes=classes if len(examples) == 1 else None)
-            result = run(micrograph, wanted, model)
+            result = measure(by_model(micrograph, model), micrograph, wanted, model=None)
         warnings += [f"{name}: {warning}" for warning in result.warnings]
-        textures += result._textures()
+        textures += describe_textures(result.findings, result.runs, result.lattices)
         areas += [region.area_px / model.zoom(micrograph.pixel_size_nm) ** 2 for region in result.regions]
     if len(textures) < classes:
         raise InputError(f"the images hold only {len(textures)} regions, too few for {classes} classes")
@@ -55,14 +55,13 @@ def _learn_modes(examples: Sequence[Example], settings: Settings) -> Model:
     """Stack the scans of all the examples that have the first one's pixel size."""
     with naming(examples[0][0]):
         first = examples[0][1]()
-        image = prepare(first.pixels, first.valid)
-        scale = estimate_scale(image.pixels, image.usable)
+        image, scale = first_stages(first)
         grid = choose_grid(image.pixels.shape, scale, settings)
         gram = chained_gram(make_canvas(image.pixels, image.usable, grid))
     for name, read in examples[1:]:
         with naming(name):
             if (other := read()).pixel_size_nm == first.pixel_size_nm:
-                image = prepare(other.pixels, other.valid)
+                image = prepare(other)
                 same_scale = Grid.for_window(image.pixels.shape, grid.window, grid.binning)
                 gram += chained_gram(make_canvas(image.pixels, image.usable, same_scale))
     modes = Modes.from_gram(gram, grid, choose_rank(grid.window, scale, settings), settings.solver)

@@ -1,6 +1,6 @@
 """One image with what is known about it, and the limits on its size."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -22,7 +22,8 @@ class Micrograph:
     frame: int | None = None  # None unless the file is a stack
     frames: int = 1
     signal: str | None = None  # which image was read, if the file holds several
-    warnings: tuple[str, ...] = ()
+    notes: tuple[str, ...] = ()
+    calibration_doubt: str | None = None  # what is wrong with the file's pixel size
 
     def __array__(self, dtype: Any = None, copy: bool | None = None) -> np.ndarray:
         return np.array(self.pixels, dtype=dtype, copy=copy)
@@ -30,6 +31,14 @@ class Micrograph:
     @property
     def shape(self) -> tuple[int, ...]:
         return self.pixels.shape
+
+    @property
+    def warnings(self) -> tuple[str, ...]:
+        return (*self.notes, self.calibration_doubt) if self.calibration_doubt else self.notes
+
+    def with_pixel_size(self, size_nm: tuple[float, float]) -> "Micrograph":
+        """Override the file's calibration, and with it any doubt about that."""
+        return replace(self, pixel_size_nm=size_nm, pixel_size_source="--pixel-size", calibration_doubt=None)
 
 
 def check_size(height: int, width: int) -> None:

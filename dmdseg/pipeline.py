@@ -1,73 +1,124 @@
-"""The stages of segmentation, in order."""
+"""The stages of segmentation, in order: prepare, features, regions, classes, measure."""
 
 from dataclasses import replace
 
-import numpy as np
-
-from dmdseg import progress
-from dmdseg.analysis import Magnitudes, Modes, analyse_chained, analyse_published, apply_modes, chained_magnitudes
-from dmdseg.findings import Findings
-from dmdseg.imaging.canvas import make_canvas
-from dmdseg.imaging.hierarchy import Hierarchy, PixelHierarchy, RegionHierarchy
-from dmdseg.imaging.measure import Units
-from dmdseg.imaging.prepare import Prepared, prepare
-from dmdseg.imaging.regions import find_regions
-from dmdseg.imaging.scale import estimate_scale
+from dmdseg.features.analysis import (
+    Magnitudes,
+    Modes,
+    analyse_chained,
+    analyse_published,
+    describe_modes,
+    rank_warning,
+)
+from dmdseg.features.scale import Scale, estimate_scale
+from dmdseg.grids.runs import Runs
+from dmdseg.measure.boundaries import measure_boundaries
+from dmdseg.measure.regions import Region, measure_regions
+from dmdseg.measure.units import Units
 from dmdseg.micrograph import Micrograph
-from dmdseg.model import Model
+from dmdseg.models.classes import group, recognise
+from dmdseg.models.model import Model
+from dmdseg.models.textures import count_for_classes, describe_textures
+from dmdseg.prepare.pixels import Footprint, Prepared, prepare
+from dmdseg.regions.findings import Findings, find
+from dmdseg.regions.hierarchy import PixelHierarchy
+from dmdseg.runtime import progress
+from dmdseg.runtime.threads import one_blas_thread
 from dmdseg.segmentation import Segmentation
 from dmdseg.settings import Settings
-from dmdseg.threads import one_blas_thread
+from dmdseg.spectra.lattice import Lattice
 
 
 @one_blas_thread()
 def run(micrograph: Micrograph, settings: Settings, model: Model | None = None) -> Segmentation:
-    progress.begin("prepare")
-    image = prepare(micrograph.pixels, micrograph.valid)
-    published = None
     if model:
-        grid, modes = model.adapted(image.pixels.shape, micrograph.pixel_size_nm)
-        canvas = make_canvas(image.pixels, image.usable, grid)
-        features = apply_modes(canvas, modes.frequencies)
+        findings = by_model(micrograph, model)
+    elif settings.method == "published":
+        findings = _by_published_method(micrograph, settings)
     else:
-        scale = estimate_scale(image.pixels, image.usable)
-        if settings.method == "published":
-            published = analyse_published(image, scale, settings)
-        # The published recipe neither counts nor measures its regions. The default's analysis does that for it.
-        canvas, modes, features = analyse_chained(image, scale, Settings() if published else settings)
-    valid, box, gain, hot_pixels = image.valid, image.box, image.gain, image.hot_pixels
-    warnings = (*micrograph.warnings, *image.warnings)
-    del image
+        findings = _by_default_method(micrograph, settings)
+    return measure(findings, micrograph, settings, model)
 
-    progress.begin("regions")
-    survey = find_regions(canvas, features.values)
-    progress.begin("boundaries")
-    supported = RegionHierarchy(canvas, features.values, survey, valid)
-    hierarchy: Hierarchy = supported
-    if published:
-        modes, magnitudes = published
-        pixels = np.ones(canvas.grid.shape, bool) if valid is None else valid
-        hierarchy = PixelHierarchy(np.moveaxis(magnitudes.pages, 0, 2), pixels)
-    else:
-        magnitudes = chained_magnitudes(features, canvas.grid, gain)
 
-    progress.begin("measure")
-    units = Units(canvas.grid.binning, gain, tuple(s.start for s in box), micrograph.pixel_size_nm)
-    findings = Findings(
-        micrograph.shape, box, units, canvas, features.values, survey, hierarchy, supported.natural, modes, magnitudes
+def first_stages(micrograph: Micrograph) -> tuple[Prepared, Scale]:
+    image = prepare(micrograph)
+    return image, estimate_scale(image.pixels, image.usable)
+
+
+def _by_default_method(micrograph: Micrograph, settings: Settings) -> Findings:
+    return find(analyse_chained(*first_stages(micrograph), settings))
+
+
+def _by_published_method(micrograph: Micrograph, settings: Settings) -> Findings:
+    image, scale = first_stages(micrograph)
+    modes, magnitudes = analyse_published(image, scale, settings)
+    # The published recipe neither counts nor measures its regions. The default's analysis does that for it.
+    default = find(analyse_chained(image, scale, Settings()))
+    return replace(
+        default,
+        analysis=replace(default.analysis, modes=modes, magnitudes=magnitudes),
+        hierarchy=PixelHierarchy(magnitudes.pages, image.footprint.valid),
     )
-    # A model that is still being fitted has modes, but no classes yet.
-    return Segmentation(findings, settings, model if model and model.centres else None, hot_pixels, warnings)
+
+
+def by_model(micrograph: Micrograph, model: Model) -> Findings:
+    return find(model.analyse(prepare(micrograph), micrograph.pixel_size_nm))
+
+
+def measure(findings: Findings, micrograph: Micrograph, settings: Settings, model: Model | None) -> Segmentation:
+    """Cut the tree at the count that is wanted, and measure those regions."""
+    progress.begin("measure")
+    analysis = findings.analysis
+    by_class = (model or settings.classes) and not settings.clusters
+    supported = count_for_classes(findings) if by_class else findings.supported
+    count = settings.clusters or max(supported, settings.classes or 1)
+    runs = findings.hierarchy.cut(count)
+    lattices = findings.lattices(runs, count)
+    units = Units.of(analysis, micrograph.pixel_size_nm)
+    regions = measure_regions(runs, lattices, _classes(findings, runs, lattices, settings, model), units)
+    boundaries = measure_boundaries(runs, lattices, units)
+
+    chosen = ("clusters",) if model else ("window", "rank", "clusters")
+    parameters = {
+        **describe_modes(analysis.modes, model.settings if model else settings),
+        "clusters": count,
+        "classes": model.classes if model else settings.classes,
+        "automatic": [name for name in chosen if getattr(settings, name) is None],
+    }
+    warnings = [
+        *analysis.footprint.warnings,
+        *rank_warning(analysis.modes, settings),
+        *_warnings(regions, supported, model),
+    ]
+    return Segmentation(regions, boundaries, parameters, warnings, findings, runs, lattices, units)
+
+
+def _classes(
+    findings: Findings, runs: Runs, lattices: list[Lattice], settings: Settings, model: Model | None
+) -> list[int | None]:
+    if model:
+        return recognise(describe_textures(findings, runs, lattices), model.centres, model.centre_classes)
+    if settings.classes:
+        return group(describe_textures(findings, runs, lattices), runs.areas()[1:], settings.classes).tolist()
+    return [None] * len(lattices)
+
+
+def _warnings(regions: list[Region], supported: int, model: Model | None) -> list[str]:
+    warnings = []
+    if not any(region.crystalline for region in regions):
+        warnings.append("no lattice was found: the image is blank, noise or amorphous, or its planes are not resolved")
+    if (extra := len(regions) - supported) > 0:
+        warnings.append(f"{extra} of the {len(regions)} regions are there only because that many were asked for")
+    if model and (unknown := sum(region.class_ is None for region in regions)):
+        warnings.append(f"{unknown} of the regions match no class of the model, and are marked unknown")
+    return warnings
 
 
 @one_blas_thread()
-def find_modes(micrograph: Micrograph, settings: Settings) -> tuple[Prepared, Modes, Magnitudes]:
+def find_modes(micrograph: Micrograph, settings: Settings) -> tuple[Footprint, Modes, Magnitudes]:
     """Stop after the features, for those who want to look at them."""
-    progress.begin("prepare")
-    image = prepare(micrograph.pixels, micrograph.valid)
-    image = replace(image, warnings=(*micrograph.warnings, *image.warnings))
-    scale = estimate_scale(image.pixels, image.usable)
+    image, scale = first_stages(micrograph)
     if settings.method == "published":
-        return image, *analyse_published(image, scale, settings)
-    canvas, modes, features = analyse_chained(image, scale, settings)
-    return image, modes, chained_magnitudes(features, canvas.grid, image.gain)
+        return image.footprint, *analyse_published(image, scale, settings)
+    analysis = analyse_chained(image, scale, settings)
+    return image.footprint, analysis.modes, analysis.magnitudes

@@ -6,7 +6,8 @@ import re
 from collections.abc import Iterable, Sequence
 from pathlib import Path
 
-from dmdseg.io.formats import ENDINGS, IMAGE_SUFFIXES
+from dmdseg.readers.formats import IMAGE_SUFFIXES
+from dmdseg.writers.kinds import ENDINGS
 
 _OWN_ENDINGS = tuple(ending for endings in ENDINGS.values() for ending in endings)
 

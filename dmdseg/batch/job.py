@@ -8,8 +8,8 @@ from typing import TYPE_CHECKING
 from dmdseg import __version__
 from dmdseg.batch.store import Report, Store
 from dmdseg.errors import InputError
-from dmdseg.io.formats import DEFAULT_KINDS
 from dmdseg.settings import Settings
+from dmdseg.writers.kinds import DEFAULT_KINDS
 
 if TYPE_CHECKING:
     from dmdseg.micrograph import Micrograph
@@ -37,14 +37,11 @@ class Reading:
     def read(self, path: Path, frame: int | None) -> "Micrograph":
         import numpy as np
 
-        from dmdseg.io.images import read_frame, read_mask, restricted
+        from dmdseg.readers.images import read_frame, read_mask, restricted
 
         micrograph = read_frame(path, frame or 0, self.signal)
         if self.pixel_size_nm:
-            kept = tuple(warning for warning in micrograph.warnings if "give --pixel-size" not in warning)
-            micrograph = replace(
-                micrograph, pixel_size_nm=self.pixel_size_nm, pixel_size_source="--pixel-size", warnings=kept
-            )
+            micrograph = micrograph.with_pixel_size(self.pixel_size_nm)
         if self.mask:
             micrograph = restricted(micrograph, read_mask(self.mask, micrograph))
         if self.crop:

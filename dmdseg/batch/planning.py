@@ -7,9 +7,9 @@ from dmdseg.batch.inputs import find_inputs
 from dmdseg.batch.job import Job, Outcome, Reading, Task
 from dmdseg.batch.store import Report
 from dmdseg.errors import InputError, one_line
-from dmdseg.io.images import inspect
-from dmdseg.io.text import printable
 from dmdseg.micrograph import check_fits
+from dmdseg.readers.images import inspect
+from dmdseg.text import printable
 
 
 def list_images(

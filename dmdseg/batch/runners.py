@@ -11,8 +11,8 @@ from concurrent.futures.process import BrokenProcessPool
 from dmdseg.batch.job import Job, Outcome, Task
 from dmdseg.batch.work import process
 from dmdseg.errors import InputError, missing_extra, one_line
-from dmdseg.process import import_higra_lean, take_over
-from dmdseg.threads import THREADS_VARIABLE, available_cores
+from dmdseg.runtime.process import import_higra_lean, take_over
+from dmdseg.runtime.threads import THREADS_VARIABLE, available_cores
 
 _DIED = "its worker died, most likely for lack of memory; run fewer at once, or --crop the image"
 _CONNECT_SECONDS = 10

@@ -18,8 +18,8 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
-from dmdseg.io.formats import ENDINGS
-from dmdseg.io.text import as_json, printable
+from dmdseg.text import as_json, printable
+from dmdseg.writers.kinds import ENDINGS
 
 Report = dict[str, Any]
 # File systems allow 255 bytes, and our endings need some.

@@ -6,7 +6,7 @@ from typing import Any
 from urllib.parse import quote
 
 from dmdseg.batch.job import Outcome
-from dmdseg.io.text import as_csv, write_whole
+from dmdseg.text import as_csv, write_whole
 
 _COLUMNS = (
     "input", "frame", "name", "status", "error", "height_px", "width_px", "pixel_size_y_nm", "pixel_size_x_nm",
@@ -48,7 +48,7 @@ def write_summary(folder: Path, rows: list[Row]) -> None:
 
 
 def write_index(folder: Path, rows: list[Row]) -> None:
-    from dmdseg.io.viewer import fill_template
+    from dmdseg.writers.viewer import fill_template
 
     tiles = []
     for row in rows:

@@ -4,11 +4,11 @@ import os
 from dataclasses import replace
 from pathlib import Path
 
-from dmdseg import progress
 from dmdseg.batch.job import Job, Outcome, Task
 from dmdseg.batch.store import Report
 from dmdseg.errors import one_line
-from dmdseg.process import DEBUG_VARIABLE
+from dmdseg.runtime import progress
+from dmdseg.runtime.process import DEBUG_VARIABLE
 
 
 def process(job: Job, task: Task) -> Outcome:
@@ -24,9 +24,9 @@ def process(job: Job, task: Task) -> Outcome:
 
 def _process(job: Job, task: Task) -> tuple[str, Report]:
     # Imported here, so that the process that only hands out tasks is spared them.
-    from dmdseg.io import outputs, reports
-    from dmdseg.io.model_file import load_model
+    from dmdseg.models.model_file import load_model
     from dmdseg.pipeline import find_modes, run
+    from dmdseg.writers import outputs, reports
 
     progress.begin("read")
     micrograph = job.reading.read(task.path, task.frame)

@@ -12,7 +12,7 @@ from dmdseg.cli.modes import modes
 from dmdseg.cli.segment import segment
 from dmdseg.cli.series import series
 from dmdseg.errors import one_line
-from dmdseg.process import DEBUG_VARIABLE, take_over
+from dmdseg.runtime.process import DEBUG_VARIABLE, take_over
 
 
 @click.group(

@@ -8,7 +8,7 @@ from typing import Any
 
 import click
 
-from dmdseg.progress import STAGES
+from dmdseg.runtime.progress import STAGES
 
 _TABLE_ROWS = 12
 

@@ -8,7 +8,7 @@ import click
 
 from dmdseg.cli import options
 from dmdseg.errors import InputError
-from dmdseg.process import import_higra_lean
+from dmdseg.runtime.process import import_higra_lean
 from dmdseg.settings import Settings
 
 
@@ -38,7 +38,7 @@ def fit(inputs: tuple[str, ...], classes: int, output: Path, recursive: bool, **
     from dmdseg.batch.job import Outcome
     from dmdseg.batch.planning import list_images
     from dmdseg.cli.running import make_reading
-    from dmdseg.io.model_file import is_model, save_model
+    from dmdseg.models.model_file import is_model, save_model
 
     with options.as_usage_error():
         settings = Settings(**{name: given.pop(name) for name in ("clusters", "window", "rank", "solver")})

@@ -9,9 +9,9 @@ from typing import Any
 import click
 
 from dmdseg.errors import InputError
-from dmdseg.io.formats import DEFAULT_KINDS, EXTRA_KINDS
 from dmdseg.settings import LOWEST, METHODS, SOLVERS
 from dmdseg.units import parse_pixel_size
+from dmdseg.writers.kinds import DEFAULT_KINDS, EXTRA_KINDS
 
 Decorator = Callable[[Any], Any]
 

@@ -8,7 +8,6 @@ from typing import Any
 
 import click
 
-from dmdseg import progress
 from dmdseg.batch import runners
 from dmdseg.batch.job import Job, Outcome, Reading, Task
 from dmdseg.batch.planning import plan
@@ -16,8 +15,9 @@ from dmdseg.batch.store import Store
 from dmdseg.batch.summary import Row, remove_stale_index, summarise, write_index, write_summary
 from dmdseg.cli.display import Console, describe
 from dmdseg.cli.options import as_usage_error
-from dmdseg.io.images import inspect
-from dmdseg.process import import_higra_lean
+from dmdseg.readers.images import inspect
+from dmdseg.runtime import progress
+from dmdseg.runtime.process import import_higra_lean
 from dmdseg.settings import Settings
 
 _INTERRUPTED = 130
@@ -37,7 +37,7 @@ def run_command(command: str, settings: Settings, given: dict[str, Any], **extra
     """`given` holds the inputs and the options of reading and of batches; `extras` the command's own."""
     if extras.get("model"):
         import_higra_lean()
-        from dmdseg.io.model_file import load_model
+        from dmdseg.models.model_file import load_model
 
         load_model(extras["model"])
     typed = _retyped(click.get_current_context().params)

@@ -28,10 +28,10 @@ def series(
       dmdseg series sample_images/toy-series.csv -o results
     """
     from dmdseg.batch.store import Store
-    from dmdseg.io.series_outputs import cluster_table, write_series
-    from dmdseg.io.tables import read_table
-    from dmdseg.io.text import printable
-    from dmdseg.pencil.clustering import cluster_series
+    from dmdseg.series.clustering import cluster_series
+    from dmdseg.series.outputs import cluster_table, write_series
+    from dmdseg.series.tables import read_table
+    from dmdseg.text import printable
 
     with naming(table):
         content = read_table(table, by, encoding)

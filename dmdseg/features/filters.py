@@ -1,0 +1,80 @@
+"""The default method's filters: one mode's y filter followed by another mode's x filter.
+
+Such a pair answers to one signed frequency (ky, kx) over a square window, so it tells a lattice from
+its mirror image, which single scans cannot.
+"""
+
+import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
+from scipy import ndimage
+
+from dmdseg.grids.canvas import Canvas
+
+# In cycles per window. Anything slower is shading.
+_SLOWEST = 1.5
+
+
+class FilterBank:
+    """Hann-tapered filters at the modes' frequencies, in all pairs."""
+
+    def __init__(self, frequencies: np.ndarray, span: float, cell: int) -> None:
+        """`frequencies` are distinct, rising and not negative, in cycles per sample."""
+        self.span, self.cell = span, cell
+        # An even or odd length like the cell's puts the filter's centre on the cell's.
+        self.length = cell + 2 * int(np.ceil((span - cell) / 2))
+        offsets = np.arange(self.length) - (self.length - 1) / 2
+        self.taper = np.cos(np.pi * np.clip(offsets / (span + 1), -0.5, 0.5)) ** 2
+        self.taper /= self.taper.sum()
+        phases = 2 * np.pi * frequencies[:, None] * offsets
+        self.filters = (np.concatenate([np.cos(phases), np.sin(phases)]) * self.taper).astype(np.float32)
+
+        sign, y, x = np.indices((2, len(frequencies), len(frequencies))).reshape(3, -1)
+        pairs = np.stack([frequencies[y] * (1 - 2 * sign), frequencies[x]], axis=1)
+        on_axis = (pairs % 0.5 == 0).any(axis=1)
+        self._usable = np.flatnonzero((np.hypot(*pairs.T) * span >= _SLOWEST) & ~(on_axis & (sign == 1)))
+        self.pairs = pairs[self._usable]
+        # Modes that crowd together share one bin of the window's resolution, and so share its weight.
+        edges = np.concatenate([[-frequencies[0] or -1.0], frequencies, [np.inf]])
+        gaps = np.minimum(np.diff(edges) * span, 1.0)
+        if frequencies[0] == 0:
+            gaps[0] = gaps[1]
+        room = (gaps[:-1] + gaps[1:]) / 2
+        self.weights = np.sqrt(room[y] * room[x])[self._usable].astype(np.float32)
+
+    def magnitudes(self, canvas: Canvas, rows: np.ndarray, chosen: np.ndarray | slice = slice(None)) -> np.ndarray:
+        """Return (pairs, rows, columns): the amplitude of each `chosen` pair's wave in some rows of cells."""
+        height, width = canvas.samples.shape
+        count, reach = len(self.filters) // 2, self.length
+        along_y = np.zeros((2 * count, len(rows), width + 2 * reach), np.float32)
+        for index, top in enumerate(self._starts(canvas, 0)[rows]):
+            first, last = max(top, 0), min(top + reach, height)
+            along_y[:, index, reach:-reach] = self.filters[:, first - top : last - top] @ canvas.samples[first:last]
+        windows = sliding_window_view(along_y, reach, axis=2)[
+            np.arange(2 * count)[:, None, None], np.arange(len(rows))[:, None], self._starts(canvas, 1) + reach
+        ]
+        # By (cosine or sine, mode) along x, then the same along y.
+        both = (self.filters @ windows.reshape(-1, reach).T).reshape(2, count, 2, count, len(rows), -1)
+
+        sign, y, x = np.unravel_index(self._usable[chosen], (2, count, count))
+        turn = (1 - 2 * sign).astype(np.float32)[:, None, None]
+        real = both[0, x, 0, y] - turn * both[1, x, 1, y]
+        imaginary = both[1, x, 0, y] + turn * both[0, x, 1, y]
+        return 2 * np.sqrt(real * real + imaginary * imaginary)
+
+    def _starts(self, canvas: Canvas, axis: int) -> np.ndarray:
+        """Each cell's first tap. A filter is cut at the image's edge, but by no more than an eighth."""
+        grid = canvas.grid
+        starts = np.arange(grid.cells[axis]) * self.cell - (self.length - self.cell) // 2
+        overhang = self.length // 8 - grid.margins[axis] // grid.binning
+        last = canvas.samples.shape[axis] - self.length + overhang
+        return starts.clip(-overhang, max(last, -overhang))
+
+    def cover(self, canvas: Canvas) -> np.ndarray:
+        """The share of each cell's window that holds data."""
+        grid, cover = canvas.grid, canvas.dot_cover
+        for axis in (0, 1):
+            taps = np.interp(np.arange(grid.dot / 2, self.length, grid.dot) - 0.5, np.arange(self.length), self.taper)
+            cover = ndimage.correlate1d(cover, taps / taps.sum(), axis, mode="constant")
+            centres = (self._starts(canvas, axis) + self.length // 2) // grid.dot
+            cover = cover.take(centres.clip(0, cover.shape[axis] - 1), axis)
+        return cover

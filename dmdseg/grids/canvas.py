@@ -1,0 +1,130 @@
+"""The working image and its nested grids.
+
+pixel   of the input
+sample  `binning` pixels wide: what the filters read
+dot     `dot` samples wide, about a third of a period: where boundaries are placed
+cell    `dots_per_cell` dots wide, about a quarter of the window: where features are taken
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import ndimage
+
+from dmdseg.grids.resample import enlarge, pool, scaled
+from dmdseg.runtime.threads import each, strips
+
+
+@dataclass(frozen=True)
+class Grid:
+    """Whole cells that cover an image of `shape`, centred on it so that a flip changes nothing."""
+
+    shape: tuple[int, ...]
+    window: int  # in pixels
+    binning: int
+    dot: int
+    dots_per_cell: int
+
+    @classmethod
+    def for_window(cls, shape: tuple[int, ...], window: int, binning: int) -> "Grid":
+        quarter = window / binning / 4
+        sizes = [(max(1, round(quarter / count)), count) for count in (3, 4, 2)]
+        dot, count = min(sizes, key=lambda size: abs(size[0] * size[1] - quarter) + 0.5 * (size[1] == 2))
+        return cls(shape, window, binning, dot, count)
+
+    @property
+    def span(self) -> float:
+        """The window, in samples."""
+        return self.window / self.binning
+
+    @property
+    def cell(self) -> int:
+        """A cell's width, in samples."""
+        return self.dot * self.dots_per_cell
+
+    @property
+    def cell_pixels(self) -> int:
+        return self.cell * self.binning
+
+    @property
+    def cells_per_window(self) -> float:
+        return self.span / self.cell
+
+    @property
+    def cells(self) -> tuple[int, ...]:
+        return tuple(-(-n // self.cell_pixels) for n in self.shape)
+
+    @property
+    def margins(self) -> tuple[int, ...]:
+        """The pixels by which the grid overhangs the top and the left of the image."""
+        return tuple((c * self.cell_pixels - n) // 2 for c, n in zip(self.cells, self.shape, strict=True))
+
+    @property
+    def image_box(self) -> tuple[slice, ...]:
+        """Where the image lies among the pixels that the grid covers."""
+        return tuple(slice(m, m + n) for m, n in zip(self.margins, self.shape, strict=True))
+
+    def centres(self, axis: int) -> np.ndarray:
+        """The pixel at the centre of each cell, or the nearest one in the image."""
+        centres = np.arange(self.cells[axis]) * self.cell_pixels + self.cell_pixels // 2 - self.margins[axis]
+        return centres.clip(0, self.shape[axis] - 1)
+
+
+@dataclass(frozen=True)
+class Canvas:
+    """An image binned onto its grid, without its slow background, and 0 where there is no data."""
+
+    grid: Grid
+    samples: np.ndarray  # float32
+    background: np.ndarray  # what was subtracted, at the dots
+    dot_cover: np.ndarray  # the share of each dot that holds data
+    cell_cover: np.ndarray
+
+    def cropped(self, box: tuple[slice, ...]) -> "Canvas":
+        """View a box of cells. Of its grid, only the sizes of samples, dots and cells still apply."""
+        grid = self.grid
+        samples, dots = scaled(box, grid.cell), scaled(box, grid.dots_per_cell)
+        return Canvas(grid, self.samples[samples], self.background[dots], self.dot_cover[dots], self.cell_cover[box])
+
+
+def make_canvas(pixels: np.ndarray, valid: np.ndarray | None, grid: Grid) -> Canvas:
+    """Bin the image, and subtract a Gaussian blur of a sixth of the window."""
+    height, width = (n * grid.cell for n in grid.cells)
+    samples = np.empty((height, width), np.float32)
+    held = np.empty((height, width), bool)
+    dots = np.empty((2, height // grid.dot, width // grid.dot), np.float32)
+    parts = strips(dots.shape[1], width * grid.dot * grid.binning**2)
+
+    def bin_strip(part: slice) -> None:
+        rows = slice(part.start * grid.dot, part.stop * grid.dot)
+        samples[rows], held[rows] = _binned(pixels, valid, grid, rows)
+        dots[0, part], dots[1, part] = pool(samples[rows], grid.dot), pool(held[rows], grid.dot)
+
+    def flatten_strip(part: slice) -> None:
+        rows = slice(part.start * grid.dot, part.stop * grid.dot)
+        samples[rows] -= enlarge(background, grid.dot, rows)
+        samples[rows] *= held[rows]
+
+    each(bin_strip, parts)
+    total, weight = each(
+        lambda d: ndimage.gaussian_filter(d, grid.span / 6 / grid.dot, mode="constant", truncate=3.0), dots
+    )
+    background = total / np.maximum(weight, 1e-6)
+    each(flatten_strip, parts)
+    cover = dots[1].copy()
+    return Canvas(grid, samples, background, cover, pool(cover, grid.dots_per_cell))
+
+
+def _binned(pixels: np.ndarray, valid: np.ndarray | None, grid: Grid, rows: slice) -> tuple[np.ndarray, np.ndarray]:
+    """Return some rows of samples, and which of them hold data."""
+    top, left = grid.margins
+    first, last = rows.start * grid.binning - top, rows.stop * grid.binning - top
+    source = slice(*np.clip([first, last], 0, len(pixels)))
+    target = slice(source.start - first, source.stop - first), slice(left, left + pixels.shape[1])
+    values = np.zeros((last - first, grid.cells[1] * grid.cell_pixels), np.float32)
+    held = np.zeros(values.shape, bool)
+    values[target] = pixels[source]
+    held[target] = True if valid is None else valid[source]
+    values[~held] = 0
+    share = pool(held, grid.binning)
+    return pool(values, grid.binning) / np.maximum(share, 0.5) * (share > 0.5), share > 0.5

@@ -1,0 +1,132 @@
+"""Label maps as runs of equal pixels along rows. Work on runs grows with the boundaries, not the area."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from dmdseg.grids.graph import components, distinct_pairs
+from dmdseg.runtime.threads import each, strips
+
+
+def label_type(count: int) -> type:
+    """Return the narrowest type of label map that holds `count` labels."""
+    return np.uint16 if count <= np.iinfo(np.uint16).max else np.uint32
+
+
+@dataclass(frozen=True)
+class Runs:
+    """A label map, with 0 for no label. Every row starts a run."""
+
+    shape: tuple[int, ...]
+    starts: np.ndarray  # flat index of each run's first pixel, rising
+    labels: np.ndarray
+
+    @classmethod
+    def encode(cls, labels: np.ndarray) -> "Runs":
+        def starts_in(rows: slice) -> np.ndarray:
+            part = labels[rows]
+            new = np.ones(part.shape, bool)
+            np.not_equal(part[:, 1:], part[:, :-1], out=new[:, 1:])
+            return np.flatnonzero(new) + rows.start * labels.shape[1]
+
+        starts = np.concatenate(each(starts_in, strips(len(labels), labels.shape[1] // 4)))
+        return cls(labels.shape, starts, labels[np.divmod(starts, labels.shape[1])].astype(np.int64))
+
+    def decode(self) -> np.ndarray:
+        return np.repeat(self.labels.astype(label_type(self.count)), self.lengths).reshape(self.shape)
+
+    @property
+    def count(self) -> int:
+        return int(self.labels.max())
+
+    @property
+    def lengths(self) -> np.ndarray:
+        return np.diff(self.starts, append=self.shape[0] * self.shape[1])
+
+    def areas(self) -> np.ndarray:
+        """Count the pixels of each label, from 0."""
+        return np.bincount(self.labels, self.lengths).astype(np.int64)
+
+    def first_pixels(self) -> np.ndarray:
+        """Return the flat index of each label's first pixel, from label 1."""
+        return self.starts[np.unique(self.labels, return_index=True)[1][-self.count :]]
+
+    def at(self, rows: np.ndarray, columns: np.ndarray) -> np.ndarray:
+        """Read the labels of some pixels."""
+        return self.labels[np.searchsorted(self.starts, rows * np.int64(self.shape[1]) + columns, side="right") - 1]
+
+    def renamed(self, names: np.ndarray) -> "Runs":
+        """Give label i the name `names[i]`."""
+        labels = names[self.labels]
+        kept = (np.diff(labels, prepend=-1) != 0) | (self.starts % self.shape[1] == 0)
+        return Runs(self.shape, self.starts[kept], labels[kept])
+
+    def overlaps(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """Return the stretches over which a run lies on another: their flat starts, lengths and two runs."""
+        width, end = self.shape[1], (self.shape[0] - 1) * self.shape[1]
+        cuts = np.sort(np.concatenate([self.starts, self.starts - width]), kind="stable")
+        cuts = cuts[(cuts >= 0) & (cuts < end) & (np.diff(cuts, prepend=-1 - width) > 0)]
+        stacked = np.searchsorted(self.starts, np.stack([cuts, cuts + width]), side="right").T - 1
+        return cuts, np.diff(cuts, append=end), stacked
+
+    def touching(self) -> tuple[np.ndarray, np.ndarray]:
+        """Return the pairs of runs that share sides of pixels, and how many sides."""
+        _, lengths, stacked = self.overlaps()
+        right = np.flatnonzero(self.starts % self.shape[1])
+        beside = np.stack([right - 1, right], axis=1)
+        return np.concatenate([stacked, beside]), np.concatenate([lengths, np.ones(len(right), np.int64)])
+
+    def borders(self) -> tuple[np.ndarray, np.ndarray]:
+        """Return the pairs of labels that touch, and the number of sides of pixels that they share."""
+        runs, sides = self.touching()
+        labels = self.labels[runs]
+        between = (labels[:, 0] != labels[:, 1]) & (labels.min(axis=1) > 0)
+        pairs, which = distinct_pairs(labels[between])
+        return pairs, np.bincount(which, sides[between], len(pairs))
+
+    def pieces(self) -> tuple["Runs", np.ndarray]:
+        """Give each connected piece a label of its own. Also returns the old label of each new one."""
+        runs = self.touching()[0]
+        same = runs[self.labels[runs[:, 0]] == self.labels[runs[:, 1]]]
+        piece = np.where(self.labels > 0, components(len(self.starts), *same.T) + 1, 0)
+        piece = np.searchsorted(np.union1d(piece, [0]), piece)
+        origins = np.zeros(piece.max() + 1, np.int64)
+        origins[piece] = self.labels
+        return replace(self, labels=piece), origins
+
+    def without_specks(self, smallest: float = np.inf, least: float = 0, narrowest: np.ndarray | None = None) -> "Runs":
+        """Make every label connected, and renumber from 1.
+
+        A label keeps its largest piece if that has `least` pixels. Other pieces become labels of their
+        own if they have `smallest` pixels. The rest, and any narrower between their
+        neighbours than `narrowest[label]`, join the neighbour with the longest border, if they have one.
+        """
+        pieces, origins = self.pieces()
+        areas = pieces.areas()
+        kept = areas >= smallest
+        order = np.lexsort((-areas, origins))
+        kept[order[np.diff(origins[order], prepend=-1) > 0]] = True
+        names = np.arange(len(areas))
+        pairs, sides = pieces.borders()
+        kept &= areas >= least
+        if narrowest is not None:
+            # The shorter side of the rectangle with this area and perimeter.
+            perimeters = np.bincount(pairs.ravel(), sides.repeat(2), len(areas))
+            kept &= 4 * areas >= narrowest[origins] * (perimeters + np.sqrt(np.maximum(perimeters**2 - 16 * areas, 0)))
+        pairs = np.concatenate([pairs, pairs[:, ::-1]])[np.argsort(-np.tile(sides, 2), kind="stable")]
+        # Where a mask has cut off specks alone, the largest of them stays.
+        island = components(len(areas), *pairs.T)
+        order = np.lexsort((-areas, ~kept, island))
+        kept[order[np.diff(island[order], prepend=-1) > 0]] = True
+        while not kept.all():
+            offers = pairs[~kept[pairs[:, 0]] & kept[pairs[:, 1]]]
+            specks, first = np.unique(offers[:, 0], return_index=True)
+            names[specks], kept[specks] = names[offers[first, 1]], True
+        return pieces.renamed(np.unique(names, return_inverse=True)[1])
+
+    def by_falling_area(self) -> "Runs":
+        """Renumber from 1, the largest first. Of equal areas, the one that starts earlier comes first."""
+        present, first = np.unique(self.labels[self.labels > 0], return_index=True)
+        names = np.zeros(self.count + 1, np.int64)
+        names[present[np.lexsort((first, -self.areas()[present]))]] = np.arange(1, len(present) + 1)
+        return self.renamed(names)

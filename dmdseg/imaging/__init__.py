@@ -1,1 +1,0 @@
-"""The stages of segmentation, arrays in and arrays out."""

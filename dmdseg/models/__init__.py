@@ -1,0 +1,1 @@
+"""In: measured regions. Out: their classes, grouped afresh or recognised by a stored model."""

@@ -1,0 +1,110 @@
+"""Turn an image of any type and range into clean float32, and say where it holds data."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from dmdseg.errors import InputError
+from dmdseg.micrograph import SHORTEST_SIDE, Micrograph, check_fits, check_size
+from dmdseg.prepare.artefacts import find_graphics, find_zero_border
+from dmdseg.runtime import progress
+from dmdseg.runtime.threads import each, strips
+
+_SAMPLE_PIXELS = 1 << 18
+
+
+@dataclass(frozen=True)
+class Footprint:
+    """Where an image holds data, and what was done to it. It outlives the prepared pixels, which are large."""
+
+    shape: tuple[int, ...]  # of the input
+    box: tuple[slice, ...]  # the part that holds data
+    valid: np.ndarray | None  # the pixels of the box that get a label; None for all
+    gain: float
+    hot_pixels: int
+    warnings: tuple[str, ...]
+
+
+@dataclass(frozen=True)
+class Prepared:
+    """The box of an image that holds its data."""
+
+    pixels: np.ndarray  # (value - offset) / gain, and 0 where there is no data
+    offset: float
+    usable: np.ndarray | None  # is analysed: the valid pixels, less burnt-in graphics; None for all
+    footprint: Footprint
+
+
+def prepare(micrograph: Micrograph) -> Prepared:
+    progress.begin("prepare")
+    image, valid = micrograph.pixels, micrograph.valid
+    if image.ndim != 2 or image.dtype.kind not in "buif":
+        raise InputError(f"an image must be a 2-D array of real numbers, not {image.dtype} of shape {image.shape}")
+    check_size(*image.shape)
+    check_fits(image.shape)
+    warnings = list(micrograph.warnings)
+    if image.dtype.kind == "f" and not (finite := np.isfinite(image)).all():
+        if not finite.any():
+            raise InputError("every pixel is NaN or infinite; export the image again")
+        warnings.append(f"{finite.size - np.count_nonzero(finite)} pixels are NaN or infinite, and get label 0")
+        valid = finite if valid is None else valid & finite
+    if (border := find_zero_border(image, valid)) is not None:
+        warnings.append(f"a border of {np.count_nonzero(border)} zero pixels is taken for no data, and gets label 0")
+        valid = ~border if valid is None else valid & ~border
+    box = _bounds(image.shape, valid)
+    image, valid = image[box], None if valid is None or valid[box].all() else valid[box]
+    check_fits(image.shape)
+
+    low, offset, high = _levels(image, valid)
+    gain = high - low or 1.0
+    pixels = np.empty(image.shape, np.float32)
+
+    def convert(rows: slice) -> None:
+        # In float64, or an offset of a million would cost the low bits.
+        scaled = (image[rows].astype(np.float64) - offset) / gain
+        np.clip(scaled if valid is None else np.where(valid[rows], scaled, 0), -1e6, 1e6, out=pixels[rows])
+
+    each(convert, strips(len(image), 4 * image.shape[1]))
+    hot_pixels = _mend_hot_pixels(pixels)
+    if hot_pixels:
+        warnings.append(f"{hot_pixels} hot pixels were replaced by the median of their neighbours")
+    usable = valid
+    if (graphics := find_graphics(pixels, valid)) is not None:
+        warnings.append("burnt-in graphics, such as a scale bar, were ignored; they take the label around them")
+        usable = ~graphics if valid is None else valid & ~graphics
+    return Prepared(pixels, offset, usable, Footprint(micrograph.shape, box, valid, gain, hot_pixels, tuple(warnings)))
+
+
+def _bounds(shape: tuple[int, ...], valid: np.ndarray | None) -> tuple[slice, ...]:
+    if valid is None:
+        return tuple(slice(0, n) for n in shape)
+    if np.count_nonzero(valid) < SHORTEST_SIDE**2:
+        raise InputError(f"only {np.count_nonzero(valid)} pixels are left to segment; widen the mask or the crop")
+    used = (np.flatnonzero(valid.any(axis=axis)) for axis in (1, 0))
+    return tuple(slice(int(index[0]), int(index[-1]) + 1) for index in used)
+
+
+def _levels(image: np.ndarray, valid: np.ndarray | None) -> tuple[float, float, float]:
+    """Return the low, middle and high values, leaving out a few outliers at each end."""
+    step = max(1, image.size // _SAMPLE_PIXELS) | 1
+    rows, columns = np.divmod(np.arange(0, image.size, step), image.shape[1])
+    sample = image[rows, columns] if valid is None else image[rows, columns][valid[rows, columns]]
+    sample = np.sort(sample if len(sample) or valid is None else image[valid])
+    outliers = min(max(len(sample) // 2000, 32), len(sample) // 50)
+    low, middle, high = (float(sample[i]) for i in (outliers, len(sample) // 2, -1 - outliers))
+    return (low, middle, high) if high > low else (float(sample[0]), middle, float(sample[-1]))
+
+
+def _mend_hot_pixels(pixels: np.ndarray) -> int:
+    """Replace the pixels that lie many times the image's whole range beyond it, and beyond their neighbours."""
+    parts = strips(*pixels.shape)
+    found = each(lambda rows: np.flatnonzero(np.abs(pixels[rows]) > 6) + rows.start * pixels.shape[1], parts)
+    rows, columns = np.divmod(np.concatenate(found), pixels.shape[1])
+    down, across = np.delete(np.indices((3, 3)).reshape(2, 9) - 1, 4, axis=1)
+    around = pixels[
+        (rows[:, None] + down).clip(0, len(pixels) - 1), (columns[:, None] + across).clip(0, pixels.shape[1] - 1)
+    ]
+    usual = np.median(around, axis=1)
+    hot = np.abs(usual) < 0.1 * np.abs(pixels[rows, columns])
+    pixels[rows[hot], columns[hot]] = usual[hot]
+    return int(hot.sum())

@@ -1,0 +1,1 @@
+"""In: a file. Out: a `Micrograph`, which is one frame with its calibration. A file a format."""

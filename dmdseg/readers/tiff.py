@@ -1,0 +1,142 @@
+"""Read TIFF in its many flavours, a frame at a time."""
+
+import logging
+import math
+import threading
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+from tifffile import PHOTOMETRIC, TiffFile, TiffPage, TiffPageSeries
+
+from dmdseg.errors import InputError
+from dmdseg.micrograph import check_size
+from dmdseg.readers.signals import Frame, Signal, is_grey, to_grey
+from dmdseg.readers.tiff_calibration import find_calibration, find_data_rows
+
+_TRUNCATED = "the file is truncated; copy or export it again"
+_COLOUR = (PHOTOMETRIC.RGB, PHOTOMETRIC.YCBCR)
+
+
+class _LostPages(logging.Handler):
+    """tifffile only logs that the chain of pages breaks off, and goes on with the pages it has."""
+
+    def __init__(self) -> None:
+        super().__init__()
+        self.owner, self.seen = threading.get_ident(), False
+
+    def emit(self, record: logging.LogRecord) -> None:
+        signs = ("invalid page offset", "invalid offset to first page", "corrupted", "missing")
+        self.seen |= record.thread == self.owner and any(sign in record.getMessage() for sign in signs)
+
+
+@contextmanager
+def open_tiff(path: Path) -> Iterator[list[Signal]]:
+    lost, logger = _LostPages(), logging.getLogger("tifffile")
+    logger.addHandler(lost)
+    try:
+        with TiffFile(path) as tiff:
+            if not tiff.pages:
+                raise InputError(_TRUNCATED)
+            check_size(tiff.pages.first.imagelength, tiff.pages.first.imagewidth)
+            all_series = tiff.series
+            if lost.seen:
+                raise InputError(_TRUNCATED)
+            found = [signal for index, series in enumerate(all_series) for signal in _signals(tiff, series, index)]
+            yield _stacked(found) if all_series[0].kind in ("shaped", "generic") else found
+    finally:
+        logger.removeHandler(lost)
+
+
+def _signals(tiff: TiffFile, series: TiffPageSeries, index: int) -> list[Signal]:
+    page = series.keyframe
+    check_size(page.imagelength, page.imagewidth)
+    colour = page.photometric in _COLOUR
+    kind = "RGB" if colour else str(page.dtype)
+    whole = Signal(
+        name=series.name or f"{kind} image {page.imagewidth} x {page.imagelength}",
+        shape=(page.imagelength, page.imagewidth),
+        frames=series.size // page.size,
+        load=lambda frame: _brightness(tiff, page, _samples(tiff, series, frame)),
+        calibration=find_calibration(tiff, page, index),
+        preview=colour or page.is_reduced,
+        inverted_bits=page.bitspersample * (page.photometric == PHOTOMETRIC.MINISWHITE),
+        data_rows=find_data_rows(tiff, page),
+    )
+    planes = page.shaped[0] * page.shaped[1]
+    if planes > 1 and _planes_are_frames(tiff, series):
+
+        def load_plane(frame: int) -> Frame:
+            return _brightness(tiff, page, _samples(tiff, series, frame // planes)[..., frame % planes, None])
+
+        return [replace(whole, frames=whole.frames * planes, load=load_plane, preview=False)]
+    outer = series.shape[: series.axes.index("Y")] if "Y" in series.axes else ()
+    if "C" in series.axes[: len(outer)] and 1 < outer[series.axes.index("C")] < whole.frames == math.prod(outer):
+        # The channels of a hyperstack are detectors, not moments.
+        by_channel = np.moveaxis(np.arange(whole.frames).reshape(outer), series.axes.index("C"), 0)
+        return [_some_frames(whole, f"channel {c}", frames.ravel()) for c, frames in enumerate(by_channel)]
+    return [whole]
+
+
+def _some_frames(whole: Signal, name: str, frames: np.ndarray) -> Signal:
+    return replace(whole, name=name, frames=len(frames), load=lambda frame: whole.load(int(frames[frame])))
+
+
+def _planes_are_frames(tiff: TiffFile, series: TiffPageSeries) -> bool:
+    """Python programs have long saved any stack of three or four frames as planar RGB."""
+    if series.keyframe.photometric not in _COLOUR:
+        return not any(series.keyframe.extrasamples)
+    return series.kind == "shaped" and not is_grey(_samples(tiff, series, 0))
+
+
+def _stacked(signals: list[Signal]) -> list[Signal]:
+    """Frames that were appended to a file one by one are each a series. Join those that are alike."""
+    groups: dict[object, list[Signal]] = {}
+    for index, signal in enumerate(signals):
+        groups.setdefault(
+            (signal.name, signal.calibration, signal.preview) if signal.frames == 1 else index, []
+        ).append(signal)
+
+    def joined(parts: list[Signal]) -> Signal:
+        return replace(parts[0], frames=len(parts), load=lambda frame: parts[frame].load(0))
+
+    return [parts[0] if len(parts) == 1 else joined(parts) for parts in groups.values()]
+
+
+def _samples(tiff: TiffFile, series: TiffPageSeries, index: int) -> np.ndarray:
+    """Read one page as (height, width, samples)."""
+    page, file = series.keyframe, tiff.filehandle
+    if series.is_truncated and series.dataoffset is not None and page.dtype is not None:
+        # Large ImageJ stacks describe their first frame only. The others follow it.
+        start = series.dataoffset + index * page.nbytes
+        if start + page.nbytes > file.size:
+            raise InputError(_TRUNCATED)
+        file.seek(start)
+        data = file.read_array(tiff.byteorder + page.dtype.char, page.size)
+    else:
+        stored = series[index]
+        if stored is None or stored.parent is not tiff:
+            raise InputError("this frame is kept in another file; export the stack as one file")
+        if (
+            not stored.dataoffsets
+            or max(map(sum, zip(stored.dataoffsets, stored.databytecounts, strict=False))) > file.size
+        ):
+            raise InputError(_TRUNCATED)
+        data = stored.asarray()
+    height, width = page.shaped[2:4]
+    return np.moveaxis(data.reshape(-1, height, width, page.shaped[4]), 0, 2).reshape(height, width, -1)
+
+
+def _brightness(tiff: TiffFile, page: TiffPage, samples: np.ndarray) -> Frame:
+    if page.photometric == PHOTOMETRIC.SEPARATED:
+        raise InputError("CMYK is not supported; export the image as greyscale")
+    if page.photometric == PHOTOMETRIC.PALETTE and page.colormap is not None:
+        palette = page.colormap.T[None]
+        # In ImageJ a colour table is only a way of looking at the values.
+        if is_grey(palette) or not tiff.is_imagej:
+            return to_grey(palette // (256 if palette.max() > 255 and page.bitspersample <= 8 else 1))[0][0][
+                samples[..., 0]
+            ], None
+    return to_grey(samples, alpha=any(page.extrasamples))

@@ -1,0 +1,1 @@
+"""Threads, processes and progress: how work is run, whatever the work is."""

@@ -1,0 +1,1 @@
+"""In: a result. Out: its label maps, pictures, tables, report and page."""

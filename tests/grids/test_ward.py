@@ -1,0 +1,46 @@
+"""Ward and connected parts against scikit-learn and SciPy."""
+
+import numpy as np
+import pytest
+
+import oracle
+from dmdseg.grids.graph import components, grid_edges
+from dmdseg.grids.ward import ward_patches, ward_tree
+from scoring import accuracy
+from simulate import grains
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_ward_equals_scikit_learn(seed):
+    features = np.random.default_rng(seed).normal(size=(17, 23, 4))
+    tree = ward_tree(features.reshape(-1, 4), grid_edges(np.ones((17, 23), bool)))
+    for count in (2, 5, 40):
+        assert accuracy(oracle.ward(features, count), tree.cut(count).reshape(17, 23) + 1) == 1
+
+
+def test_ward_never_joins_parts_that_do_not_touch():
+    tree = ward_tree(np.array([[0.0], [9.0], [0.0], [1.0]]), np.array([[0, 1], [2, 3]]))
+    assert tree.cut(2).tolist() == [0, 0, 1, 1]
+    assert tree.costs.tolist() == [0.5, 40.5]
+
+
+def test_ward_is_not_handed_nan():
+    with pytest.raises(FloatingPointError):
+        ward_tree(np.array([[0.0], [np.nan]]), np.array([[0, 1]]))
+
+
+def test_tiled_ward_leaves_no_seams():
+    truth = grains((190, 170), 7, 8.0).truth
+    features = np.eye(8, dtype=np.float32)[truth] + np.random.default_rng(0).normal(0, 0.01, (*truth.shape, 8)).astype(
+        np.float32
+    )
+    assert accuracy(truth, ward_patches(features, 0.8) + 1) == 1
+
+
+@pytest.mark.parametrize("seed", range(5))
+def test_components_equal_scipy(seed):
+    from scipy.sparse import coo_array, csgraph
+
+    first, second = np.random.default_rng(seed).integers(0, 500, (2, 300))
+    expected = csgraph.connected_components(coo_array((np.ones(300), (first, second)), shape=(500, 500)))[1]
+    assert components(500, first, second).tolist() == expected.tolist()
