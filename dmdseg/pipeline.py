@@ -13,6 +13,7 @@ from dmdseg.features.analysis import (
 from dmdseg.features.scale import Scale, estimate_scale
 from dmdseg.grids.runs import Runs
 from dmdseg.measure.boundaries import measure_boundaries
+from dmdseg.measure.doubts import find_doubts
 from dmdseg.measure.regions import Region, measure_regions
 from dmdseg.measure.units import Units
 from dmdseg.micrograph import Micrograph
@@ -26,7 +27,8 @@ from dmdseg.runtime import progress
 from dmdseg.runtime.threads import one_blas_thread
 from dmdseg.segmentation import Segmentation
 from dmdseg.settings import Settings
-from dmdseg.spectra.lattice import Lattice
+from dmdseg.spectra.echoes import describe_stripes
+from dmdseg.spectra.lattice import Lattice, lattices_of
 
 
 @one_blas_thread()
@@ -42,7 +44,7 @@ def run(micrograph: Micrograph, settings: Settings, model: Model | None = None) 
 
 def first_stages(micrograph: Micrograph) -> tuple[Prepared, Scale]:
     image = prepare(micrograph)
-    return image, estimate_scale(image.pixels, image.usable)
+    return image, estimate_scale(image.pixels, image.usable, image.zoom)
 
 
 def _by_default_method(micrograph: Micrograph, settings: Settings) -> Findings:
@@ -73,10 +75,11 @@ def measure(findings: Findings, micrograph: Micrograph, settings: Settings, mode
     supported = count_for_classes(findings) if by_class else findings.supported
     count = settings.clusters or max(supported, settings.classes or 1)
     runs = findings.hierarchy.cut(count)
-    lattices = findings.lattices(runs, count)
+    partition = findings.surveyed(runs)
+    lattices, doubts = lattices_of(analysis.canvas, partition.waves), find_doubts(partition, findings.cues)
     units = Units.of(analysis, micrograph.pixel_size_nm)
-    regions = measure_regions(runs, lattices, _classes(findings, runs, lattices, settings, model), units)
-    boundaries = measure_boundaries(runs, lattices, units)
+    regions = measure_regions(runs, lattices, _classes(findings, runs, lattices, settings, model), doubts, units)
+    boundaries = measure_boundaries(runs, lattices, doubts, units)
 
     chosen = ("clusters",) if model else ("window", "rank", "clusters")
     parameters = {
@@ -88,6 +91,7 @@ def measure(findings: Findings, micrograph: Micrograph, settings: Settings, mode
     warnings = [
         *analysis.footprint.warnings,
         *rank_warning(analysis.modes, settings),
+        *describe_stripes(analysis.canvas, partition.surveyed),
         *_warnings(regions, supported, model),
     ]
     return Segmentation(regions, boundaries, parameters, warnings, findings, runs, lattices, units)

@@ -58,6 +58,11 @@ def plan(job: Job, arguments: Sequence[str], recursive: bool, skip_existing: boo
 def _abridged(report: Report) -> Report:
     """Keep what the summary needs. The whole reports of a long video would not fit in memory."""
     regions = [
-        {key: region[key] for key in ("area_px", "class", "crystalline")} for region in report.get("regions", [])
+        {key: region[key] for key in ("area_px", "class", "crystalline", "doubtful")}
+        for region in report.get("regions", [])
     ]
-    return {"regions": regions, **{key: report[key] for key in ("source", "parameters", "warnings")}}
+    return {
+        "regions": regions,
+        "boundaries": report.get("boundaries", []),
+        **{key: report[key] for key in ("source", "parameters", "warnings")},
+    }

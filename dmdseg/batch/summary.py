@@ -37,6 +37,10 @@ def summarise(outcome: Outcome) -> Row:
             {f"class_{n}_fraction": share("class", n) for n in range(1, classes + 1)},
             unknown_fraction=share("class", None),
         )
+    if regions:
+        row.update(
+            {f"doubtful_{kind}": sum(item["doubtful"] for item in report[kind]) for kind in ("regions", "boundaries")}
+        )
     return row
 
 

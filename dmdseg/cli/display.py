@@ -10,7 +10,7 @@ import click
 
 from dmdseg.runtime.progress import STAGES
 
-_TABLE_ROWS = 12
+_TABLE_ROWS, _DOUBT_ROWS = 12, 6
 
 
 class Console:
@@ -81,11 +81,18 @@ def describe(report: dict[str, Any], with_table: bool) -> str:
             *["no --pixel-size, so lengths in px"] * (not size),
         ]
     )
-    return (
-        "\n".join([line, *_table(report["regions"], "nm" if size else "px", bool(parameters["classes"]))])
-        if with_table
-        else line
-    )
+    doubts = _doubts(report)
+    if not with_table:
+        return line + f"; {len(doubts)} doubtful" * bool(doubts)
+    table = _table(report["regions"], "nm" if size else "px", bool(parameters["classes"]))
+    more = [f"  and {len(doubts) - _DOUBT_ROWS} more doubts, in the report"] * (len(doubts) > _DOUBT_ROWS)
+    return "\n".join([line, *table, *doubts[:_DOUBT_ROWS], *more])
+
+
+def _doubts(report: dict[str, Any]) -> list[str]:
+    named = [(f"region {region['label']}", region) for region in report["regions"]]
+    named += [("boundary {}-{}".format(*boundary["labels"]), boundary) for boundary in report["boundaries"]]
+    return [f"  doubtful {name}: {'; '.join(item['doubts'])}" for name, item in named if item["doubtful"]]
 
 
 def _table(regions: list[dict[str, Any]], unit: str, with_classes: bool) -> list[str]:

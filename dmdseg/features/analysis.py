@@ -16,6 +16,7 @@ from dmdseg.pencil.core import gram_root, solve
 from dmdseg.prepare.pixels import Footprint, Prepared
 from dmdseg.runtime import progress
 from dmdseg.settings import Settings
+from dmdseg.spectra.whitening import whiten
 
 MOST_PUBLISHED_PIXELS = 4096 * 4096
 # The harmonics of the lattice's period that the modes should reach. Each cycle per window takes a pair of modes.
@@ -106,7 +107,9 @@ def _apply_modes(footprint: Footprint, canvas: Canvas, modes: Modes) -> Analysis
     if not len(bank.pairs):
         raise InputError(f"at rank {len(frequencies)} no mode oscillates within the window; raise the rank")
     features = chained_features(canvas, bank)
-    return Analysis(footprint, canvas, features.values, modes, _chained_magnitudes(features, grid, footprint.gain))
+    return Analysis(
+        footprint, whiten(canvas), features.values, modes, _chained_magnitudes(features, grid, footprint.gain)
+    )
 
 
 def _chained_magnitudes(features: Features, grid: Grid, gain: float) -> Magnitudes:

@@ -13,7 +13,7 @@ from dmdseg.runtime.threads import each, strips
 from dmdseg.spectra.peaks import friedel_distances
 
 # How far a unit of skewness, and a factor e in contrast, move the features.
-_SKEWNESS_WEIGHT = CONTRAST_WEIGHT = 0.25
+SKEWNESS_WEIGHT = CONTRAST_WEIGHT = 0.25
 _KEPT_PAIRS = 160
 _COMPONENTS = 24
 _SHOWN_PAIRS = 16
@@ -107,7 +107,7 @@ def _add_moments(values: np.ndarray, moments: np.ndarray, cover: np.ndarray) -> 
 
     floor = 1e-3 * moments[0].sum() / cover.sum() + 1e-20
     near, wide = blurred(moments[0], 0.5) + floor, blurred(moments[0], 1.0) + floor
-    values[..., -2] = _SKEWNESS_WEIGHT * 2 * np.tanh(blurred(moments[1], 1.0) / wide**1.5 / 2)
+    values[..., -2] = SKEWNESS_WEIGHT * 2 * np.tanh(blurred(moments[1], 1.0) / wide**1.5 / 2)
     # A window centred in vacuum still sees the crystal beside it. Its pattern is not the centre's.
     values[..., :-1] *= np.minimum(1, 2 * near / wide)[..., None]
     values[..., -1] = CONTRAST_WEIGHT * np.log(near) / 2
@@ -123,7 +123,7 @@ def _sample(canvas: Canvas, bank: FilterBank, seen: np.ndarray) -> np.ndarray:
 
 def _distinct(pairs: np.ndarray, span: float) -> list[int]:
     """Index the first pairs that the window can tell from one another."""
-    apart = friedel_distances(pairs, pairs) * span > 1.3
+    apart = friedel_distances(pairs[:, None], pairs) * span > 1.3
     kept: list[int] = []
     for index in range(len(pairs)):
         if len(kept) < _SHOWN_PAIRS and apart[index, kept].all():

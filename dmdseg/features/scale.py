@@ -6,17 +6,18 @@ from itertools import product
 import numpy as np
 from scipy import ndimage
 
+from dmdseg.grids.resample import pool
 from dmdseg.runtime.threads import each
-from dmdseg.spectra.peaks import Peaks, find_peaks, power_spectrum, ring_background, rings
+from dmdseg.spectra.peaks import Peaks, power_beside, power_spectra, ring_background, rings, summits, without_shoulders
 
 SMALLEST_WINDOW = 8
 _TILE = 512
 _TILES_PER_AXIS = 3
-_LONGEST_PERIOD = 90.0
-# Four periods part a lattice's own reflections; more would only blur its boundaries.
-_FEWEST_PERIODS, _MOST_PERIODS = 4.0, 6.0
-# The power of a reflection over that of the noise that a window should reach.
-_WANTED_CONTRAST = 10.0
+_LONGEST_PERIOD = 110.0
+# These few periods part a lattice's own reflections; more would only blur its boundaries.
+_FEWEST_PERIODS, _MOST_PERIODS = 3.6, 6.0
+# A bin of noise passes 25 times its mean once in 7e10 bins.
+_OVER_RING = 25.0
 _SHORTEST_AUTOMATIC_WINDOW = 20
 _DEFAULT_PERIOD = 8.0
 
@@ -28,36 +29,62 @@ class Scale:
     period: float  # of the coarsest strong planes
     finest_period: float  # of the finest planes that binning must keep
     periods_needed: float  # for a window to lift the lattice out of the noise
+    zoom: int = 1  # the image's pixels to one that it was recorded with
 
     def window(self, shape: tuple[int, ...]) -> int:
         """Return an even window that spans enough periods and fits the image."""
-        wanted = max(self.period * self.periods_needed, _SHORTEST_AUTOMATIC_WINDOW)
+        wanted = max(self.period * self.periods_needed, _SHORTEST_AUTOMATIC_WINDOW * self.zoom)
         return max(2 * round(min(wanted, min(shape) / 2) / 2), SMALLEST_WINDOW)
 
     def binning(self, window: int, rank: int | None) -> int:
         """Return the largest binning that keeps the finest planes, and enough samples in a scan."""
         samples = max(_SHORTEST_AUTOMATIC_WINDOW, rank or 0)
-        return max(1, int(min(self.finest_period / 2.6, self.period / 5.5, window / samples)))
+        binning = int(min(self.finest_period / 2.6, self.period / 5.5, window / samples))
+        # Only a multiple of the zoom leaves no trace of its grid.
+        return max(binning - binning % self.zoom, min(self.zoom, window // samples), 1)
 
 
-def estimate_scale(pixels: np.ndarray, valid: np.ndarray | None) -> Scale:
+def estimate_scale(pixels: np.ndarray, valid: np.ndarray | None, zoom: int = 1) -> Scale:
     """Measure the lattice periods on tiles spread over the image; without a lattice, the texture's."""
-    size = tuple(min(_TILE, n) for n in pixels.shape)
-    spectra = each(lambda box: _tile_spectrum(pixels, valid, box), _tiles(pixels.shape, size, valid))
-    lowest = max(1 / _LONGEST_PERIOD, 4 / min(size))
-    by_tile = each(lambda s: find_peaks(s, ring_background(s), min(size), lowest, powder=True), spectra)
-    found = [peaks for peaks in by_tile if len(peaks.power)]
-    if not found:
-        period = _texture_period(np.mean(spectra, axis=0), lowest)
-        return Scale(period, period / 2, _FEWEST_PERIODS)
+    scale, periodic = _scale_of(pixels[::zoom, ::zoom], None if valid is None else valid[::zoom, ::zoom])
+    step = zoom
+    # A tile cannot hold a very coarse lattice, but one of the binned image can.
+    if not periodic and (factor := min(pixels.shape) // (_TILE * zoom) * zoom) > zoom:
+        whole = tuple(slice(n - n % factor) for n in pixels.shape)
+        coarse, periodic = _scale_of(
+            pool(pixels[whole], factor), None if valid is None else pool(valid[whole], factor) == 1
+        )
+        scale, step = (coarse, factor) if periodic else (scale, zoom)
+    return Scale(scale.period * step, scale.finest_period * step, scale.periods_needed, zoom)
 
-    radius = np.concatenate([np.hypot(*peaks.frequencies.T) for peaks in found])
-    power = np.concatenate([peaks.power for peaks in found])
+
+def _scale_of(pixels: np.ndarray, valid: np.ndarray | None) -> tuple[Scale, bool]:
+    """Also says whether the scale is a lattice's."""
+    size = tuple(min(_TILE, n) for n in pixels.shape)
+    spectra = np.array(each(lambda box: _tile_spectrum(pixels, valid, box), _tiles(pixels.shape, size, valid)))
+    lowest = max(1 / _LONGEST_PERIOD, 4 / min(size))
+    peaks = _powder_peaks(spectra, min(size), lowest)
+    if not len(peaks.height):
+        period = _texture_period(np.mean(spectra, axis=0), lowest)
+        return Scale(period, period / 2, _FEWEST_PERIODS), False
+
+    radius, power = np.hypot(*peaks.frequencies.T), peaks.height
     period = 1 / _weighted_quantile(radius, power, 0.25)
     clear = radius[power > 0.01 * power.max()]
-    finest, longest = 1 / float(clear.max()), 1 / float(clear.min())
+    finest, longest = 1 / float(clear.max()), 1 / float(radius[power > 0.1 * power.max()].min())
     # A large unit cell shows in weak, long periods. A window that cannot hold them sees its parts as regions.
-    return Scale(period, finest, max(_periods_needed(found, period, size), min(3 * longest / period, _MOST_PERIODS)))
+    return Scale(period, finest, float(np.clip(2.5 * longest / period, _FEWEST_PERIODS, _MOST_PERIODS))), True
+
+
+def _powder_peaks(spectra: np.ndarray, width: int, lowest: float) -> Peaks:
+    """Find the tiles' peaks. Many grains fill a ring, so its flanks are a yardstick too."""
+    background = ring_background(spectra)
+    flanks = np.rint(np.arange(background.shape[1]) * np.array([[0.75], [1.25]])).astype(int)
+    background = np.minimum(background, background.take(flanks, axis=1, mode="clip").max(axis=1))
+    widths, each_tile = np.full(len(spectra), 0.7 * width), np.ones(len(spectra))
+    peaks = summits(spectra, background, lowest * each_tile, _OVER_RING * each_tile)
+    along_radius = np.median(power_beside(spectra, peaks, widths[peaks.owner])[:, 0], axis=1)
+    return without_shoulders(peaks[peaks.height > _OVER_RING / 2 * along_radius], widths)
 
 
 def _tiles(shape: tuple[int, ...], size: tuple[int, ...], valid: np.ndarray | None) -> list[tuple[slice, ...]]:
@@ -80,7 +107,7 @@ def _tile_spectrum(pixels: np.ndarray, valid: np.ndarray | None, box: tuple[slic
         tile = np.where(valid[box], tile, 0)
         taper *= np.clip(2 * ndimage.uniform_filter(valid[box].astype(np.float32), 33) - 1, 0, 1) * valid[box]
     mean = np.sum(tile * taper) / max(taper.sum(), np.float32(1e-6))
-    return power_spectrum((tile - mean) * taper)
+    return power_spectra((tile - mean) * taper)
 
 
 def _flat_top(length: int) -> np.ndarray:
@@ -93,18 +120,10 @@ def _weighted_quantile(values: np.ndarray, weights: np.ndarray, share: float) ->
     return float(np.quantile(values, share, weights=weights.astype(float), method="inverted_cdf"))
 
 
-def _periods_needed(found: list[Peaks], period: float, size: tuple[int, ...]) -> float:
-    """A reflection's contrast grows with the window's area."""
-    # Summed over grains, contrast is that of one lattice filling the tile, shared by about three reflections.
-    tile_contrast = max(float(peaks.contrast.sum()) for peaks in found) / 3
-    needed = np.sqrt(_WANTED_CONTRAST / tile_contrast * np.prod(size)) / period
-    return float(np.clip(needed, _FEWEST_PERIODS, _MOST_PERIODS))
-
-
 def _texture_period(power: np.ndarray, lowest: float) -> float:
     """Return the period that holds the most power per octave, beyond that of white noise."""
     per_cycle = rings(power.shape)[1]
-    background = ring_background(power)[: per_cycle // 2]
+    background = ring_background(power[None])[0, : per_cycle // 2]
     frequency = np.arange(len(background)) / per_cycle
     excess = ndimage.uniform_filter1d((background - 2 * np.median(background[frequency > 0.35])) * frequency**2, 5)
     excess[frequency < max(lowest, 1 / 32)] = 0

@@ -6,7 +6,7 @@ dot     `dot` samples wide, about a third of a period: where boundaries are plac
 cell    `dots_per_cell` dots wide, about a quarter of the window: where features are taken
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 from scipy import ndimage
@@ -71,6 +71,17 @@ class Grid:
 
 
 @dataclass(frozen=True)
+class Response:
+    """The gain of a filter that is the same in every direction."""
+
+    radii: np.ndarray = field(default_factory=lambda: np.zeros(1))  # in cycles per sample
+    gains: np.ndarray = field(default_factory=lambda: np.ones(1))
+
+    def at(self, radii: np.ndarray) -> np.ndarray:
+        return np.interp(radii, self.radii, self.gains)
+
+
+@dataclass(frozen=True)
 class Canvas:
     """An image binned onto its grid, without its slow background, and 0 where there is no data."""
 
@@ -79,12 +90,17 @@ class Canvas:
     background: np.ndarray  # what was subtracted, at the dots
     dot_cover: np.ndarray  # the share of each dot that holds data
     cell_cover: np.ndarray
+    contrast: np.ndarray  # the samples' root mean square around each cell, before any whitening
+    dot_power: np.ndarray  # each cell's mean square of its dots: matter adds to it, and shot noise hardly does
+    response: Response = Response()  # what whitening did to the samples
 
     def cropped(self, box: tuple[slice, ...]) -> "Canvas":
         """View a box of cells. Of its grid, only the sizes of samples, dots and cells still apply."""
         grid = self.grid
         samples, dots = scaled(box, grid.cell), scaled(box, grid.dots_per_cell)
-        return Canvas(grid, self.samples[samples], self.background[dots], self.dot_cover[dots], self.cell_cover[box])
+        by_dot = self.background[dots], self.dot_cover[dots]
+        by_cell = self.cell_cover[box], self.contrast[box], self.dot_power[box]
+        return Canvas(grid, self.samples[samples], *by_dot, *by_cell, self.response)
 
 
 def make_canvas(pixels: np.ndarray, valid: np.ndarray | None, grid: Grid) -> Canvas:
@@ -92,7 +108,7 @@ def make_canvas(pixels: np.ndarray, valid: np.ndarray | None, grid: Grid) -> Can
     height, width = (n * grid.cell for n in grid.cells)
     samples = np.empty((height, width), np.float32)
     held = np.empty((height, width), bool)
-    dots = np.empty((2, height // grid.dot, width // grid.dot), np.float32)
+    dots = np.empty((3, height // grid.dot, width // grid.dot), np.float32)
     parts = strips(dots.shape[1], width * grid.dot * grid.binning**2)
 
     def bin_strip(part: slice) -> None:
@@ -104,15 +120,19 @@ def make_canvas(pixels: np.ndarray, valid: np.ndarray | None, grid: Grid) -> Can
         rows = slice(part.start * grid.dot, part.stop * grid.dot)
         samples[rows] -= enlarge(background, grid.dot, rows)
         samples[rows] *= held[rows]
+        dots[0, part], dots[2, part] = pool(samples[rows] ** 2, grid.dot), pool(samples[rows], grid.dot) ** 2
 
     each(bin_strip, parts)
     total, weight = each(
-        lambda d: ndimage.gaussian_filter(d, grid.span / 6 / grid.dot, mode="constant", truncate=3.0), dots
+        lambda d: ndimage.gaussian_filter(d, grid.span / 6 / grid.dot, mode="constant", truncate=3.0), dots[:2]
     )
     background = total / np.maximum(weight, 1e-6)
     each(flatten_strip, parts)
     cover = dots[1].copy()
-    return Canvas(grid, samples, background, cover, pool(cover, grid.dots_per_cell))
+    by_cell = pool(dots, grid.dots_per_cell)
+    power, weight = ndimage.gaussian_filter(by_cell[:2], 1.0, mode="constant", axes=(1, 2))
+    contrast = np.sqrt(power / np.maximum(weight, 1e-6) + 1e-4 * power.mean() + 1e-20)
+    return Canvas(grid, samples, background, cover, by_cell[1].copy(), contrast, by_cell[2].copy())
 
 
 def _binned(pixels: np.ndarray, valid: np.ndarray | None, grid: Grid, rows: slice) -> tuple[np.ndarray, np.ndarray]:

@@ -38,9 +38,9 @@ def cores(labels: np.ndarray, depth: np.ndarray | None = None, clear: int = CLEA
     return np.where(depth >= np.minimum(deepest(labels, depth), clear)[labels], labels, -1)
 
 
-def connected(labels: np.ndarray, smallest: float = np.inf) -> np.ndarray:
+def connected(labels: np.ndarray, smallest: float = np.inf, least: float = 0) -> np.ndarray:
     """Renumber from 0 so that each label is one piece. Stray pieces below `smallest` cells join a neighbour."""
-    return Runs.encode(labels + 1).without_specks(smallest).decode().astype(np.int32) - 1
+    return Runs.encode(labels + 1).without_specks(smallest, least).decode().astype(np.int32) - 1
 
 
 def reassign(features: np.ndarray, labels: np.ndarray, sweeps: int) -> np.ndarray:

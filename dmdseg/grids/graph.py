@@ -83,3 +83,10 @@ def means(features: np.ndarray, labels: np.ndarray, count: int) -> tuple[np.ndar
     sizes = np.bincount(groups, minlength=count)
     sums = group_sums(features.reshape(-1, features.shape[-1]), rows, groups, count)
     return sums / sizes.clip(1)[:, None].astype(sums.dtype), sizes
+
+
+def group_medians(values: np.ndarray, groups: np.ndarray, count: int) -> np.ndarray:
+    """Return (count, n): the medians of `values` (rows, n) by `groups`. That of an empty group means nothing."""
+    sizes = np.bincount(groups, minlength=count)
+    middles = (np.cumsum(sizes) - sizes + np.stack([(sizes - 1) // 2, sizes // 2])).clip(0, len(groups) - 1)
+    return np.stack([column[np.lexsort((column, groups))[middles]].mean(axis=0) for column in values.T], axis=1)

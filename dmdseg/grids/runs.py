@@ -94,12 +94,11 @@ class Runs:
         origins[piece] = self.labels
         return replace(self, labels=piece), origins
 
-    def without_specks(self, smallest: float = np.inf, least: float = 0, narrowest: np.ndarray | None = None) -> "Runs":
+    def without_specks(self, smallest: float = np.inf, least: float = 0) -> "Runs":
         """Make every label connected, and renumber from 1.
 
         A label keeps its largest piece if that has `least` pixels. Other pieces become labels of their
-        own if they have `smallest` pixels. The rest, and any narrower between their
-        neighbours than `narrowest[label]`, join the neighbour with the longest border, if they have one.
+        own if they have `smallest` pixels. The rest join the neighbour with the longest border, if any.
         """
         pieces, origins = self.pieces()
         areas = pieces.areas()
@@ -109,10 +108,6 @@ class Runs:
         names = np.arange(len(areas))
         pairs, sides = pieces.borders()
         kept &= areas >= least
-        if narrowest is not None:
-            # The shorter side of the rectangle with this area and perimeter.
-            perimeters = np.bincount(pairs.ravel(), sides.repeat(2), len(areas))
-            kept &= 4 * areas >= narrowest[origins] * (perimeters + np.sqrt(np.maximum(perimeters**2 - 16 * areas, 0)))
         pairs = np.concatenate([pairs, pairs[:, ::-1]])[np.argsort(-np.tile(sides, 2), kind="stable")]
         # Where a mask has cut off specks alone, the largest of them stays.
         island = components(len(areas), *pairs.T)

@@ -7,6 +7,7 @@ import numpy as np
 from dmdseg.grids.graph import distinct_pairs
 from dmdseg.grids.outlines import Outlines
 from dmdseg.grids.runs import Runs
+from dmdseg.measure.doubts import Doubts
 from dmdseg.measure.units import Units
 from dmdseg.spectra.lattice import Lattice
 
@@ -23,9 +24,11 @@ class Boundary:
     length_px: float
     length_nm: float | None
     misorientation_deg: float | None  # None unless both sides show the same lattice
+    doubtful: bool
+    doubts: tuple[str, ...]
 
 
-def measure_boundaries(runs: Runs, lattices: list[Lattice], units: Units) -> list[Boundary]:
+def measure_boundaries(runs: Runs, lattices: list[Lattice], doubts: Doubts, units: Units) -> list[Boundary]:
     sides, steps = Outlines.trace(runs).smooth_steps()
     pairs, which = distinct_pairs(sides)
     in_pixels = np.bincount(which, np.hypot(*steps.T))
@@ -37,6 +40,8 @@ def measure_boundaries(runs: Runs, lattices: list[Lattice], units: Units) -> lis
             length_px=float(in_pixels[index]),
             length_nm=None if in_nm is None else float(in_nm[index]),
             misorientation_deg=misorientation(*patterns[first - 1], *patterns[second - 1]),
+            doubtful=(first, second) in doubts.of_boundaries,
+            doubts=doubts.of_boundaries.get((first, second), ()),
         )
         for index, (first, second) in enumerate(pairs.tolist())
     ]

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from dmdseg.grids.runs import Runs
+from dmdseg.measure.doubts import Doubts
 from dmdseg.measure.units import Units
 from dmdseg.spectra.lattice import Lattice
 
@@ -33,9 +34,13 @@ class Region:
     touches_edge: bool  # of the image or of a masked area, so that its true size is unknown
     crystalline: bool
     reflections: tuple[Reflection, ...]  # strongest first
+    doubtful: bool
+    doubts: tuple[str, ...]  # why the region should be looked at
 
 
-def measure_regions(runs: Runs, lattices: list[Lattice], classes: list[int | None], units: Units) -> list[Region]:
+def measure_regions(
+    runs: Runs, lattices: list[Lattice], classes: list[int | None], doubts: Doubts, units: Units
+) -> list[Region]:
     height, width = runs.shape
     lengths, areas = runs.lengths, runs.areas()
     rows, columns = np.divmod(runs.starts, width)
@@ -63,6 +68,8 @@ def measure_regions(runs: Runs, lattices: list[Lattice], classes: list[int | Non
                 touches_edge=bool(cut_off[label]),
                 crystalline=bool(lattice),
                 reflections=_reflections(lattice, units),
+                doubtful=bool(doubts.of_regions[label - 1]),
+                doubts=doubts.of_regions[label - 1],
             )
         )
     return regions

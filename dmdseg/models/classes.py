@@ -49,6 +49,8 @@ def group(textures: list[Texture], areas: np.ndarray, count: int) -> np.ndarray:
     vectors = np.array([texture.vector() for texture in textures])
     # Noise lowers every region's order alike. What counts is how it compares with the best.
     vectors[:, -1] /= max(0.2, *(texture.order for texture in textures))
+    # A lattice that barely shows, as under contamination, is nearer to none than to a clear one.
+    vectors[:, : len(_PLANE) + len(_LOG_RADII)] *= vectors[:, -1:] / _ORDER_WEIGHT
     largest = np.argsort(-areas, kind="stable")[: max(_MOST_CLUSTERED, count)]
     # Weighted by area, Ward would rather halve the main phase than keep a minor one. Unweighted, it keeps any speck.
     weights = np.sqrt(areas[largest])

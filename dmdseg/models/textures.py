@@ -11,7 +11,7 @@ from dmdseg.regions.findings import Findings
 from dmdseg.regions.hierarchy import cell_labels
 from dmdseg.spectra.lattice import Lattice
 
-_SPLITS_AHEAD = 3
+_SPLITS_AHEAD = 6
 
 
 def count_for_classes(findings: Findings) -> int:
@@ -24,7 +24,7 @@ def count_for_classes(findings: Findings) -> int:
     contrast = (
         means(findings.analysis.features[..., -1:], cell_labels(leaves, grid), tree.leaves)[0][:, 0] / CONTRAST_WEIGHT
     )
-    orders = [lattice.share for lattice in findings.lattices(leaves, tree.leaves)]
+    orders = [lattice.share for lattice in findings.lattices(leaves)]
     nodes = list(np.column_stack([orders, contrast, leaves.areas()[1:]]))
     for made, halves in enumerate(tree.children[: tree.leaves - findings.supported].tolist()):
         both = np.array(sorted((nodes[half] for half in halves), key=lambda node: node[0]))

@@ -6,7 +6,9 @@ import numpy as np
 
 from dmdseg.errors import InputError
 from dmdseg.micrograph import SHORTEST_SIDE, Micrograph, check_fits, check_size
-from dmdseg.prepare.artefacts import find_graphics, find_zero_border
+from dmdseg.prepare.borders import find_picture, find_zero_border
+from dmdseg.prepare.defects import find_zoom, mend_hot_pixels, mend_lines
+from dmdseg.prepare.graphics import find_graphics
 from dmdseg.runtime import progress
 from dmdseg.runtime.threads import each, strips
 
@@ -22,6 +24,7 @@ class Footprint:
     valid: np.ndarray | None  # the pixels of the box that get a label; None for all
     gain: float
     hot_pixels: int
+    mended_lines: int
     warnings: tuple[str, ...]
 
 
@@ -32,6 +35,7 @@ class Prepared:
     pixels: np.ndarray  # (value - offset) / gain, and 0 where there is no data
     offset: float
     usable: np.ndarray | None  # is analysed: the valid pixels, less burnt-in graphics; None for all
+    zoom: int  # how often its pixels are repeated
     footprint: Footprint
 
 
@@ -48,9 +52,7 @@ def prepare(micrograph: Micrograph) -> Prepared:
             raise InputError("every pixel is NaN or infinite; export the image again")
         warnings.append(f"{finite.size - np.count_nonzero(finite)} pixels are NaN or infinite, and get label 0")
         valid = finite if valid is None else valid & finite
-    if (border := find_zero_border(image, valid)) is not None:
-        warnings.append(f"a border of {np.count_nonzero(border)} zero pixels is taken for no data, and gets label 0")
-        valid = ~border if valid is None else valid & ~border
+    valid = _without_borders(image, valid, warnings)
     box = _bounds(image.shape, valid)
     image, valid = image[box], None if valid is None or valid[box].all() else valid[box]
     check_fits(image.shape)
@@ -65,14 +67,34 @@ def prepare(micrograph: Micrograph) -> Prepared:
         np.clip(scaled if valid is None else np.where(valid[rows], scaled, 0), -1e6, 1e6, out=pixels[rows])
 
     each(convert, strips(len(image), 4 * image.shape[1]))
-    hot_pixels = _mend_hot_pixels(pixels)
-    if hot_pixels:
+    if lines := mend_lines(pixels):
+        warnings.append(f"{lines} defective rows or columns were replaced by the mean of those beside them")
+    if hot_pixels := mend_hot_pixels(pixels):
         warnings.append(f"{hot_pixels} hot pixels were replaced by the median of their neighbours")
     usable = valid
     if (graphics := find_graphics(pixels, valid)) is not None:
         warnings.append("burnt-in graphics, such as a scale bar, were ignored; they take the label around them")
         usable = ~graphics if valid is None else valid & ~graphics
-    return Prepared(pixels, offset, usable, Footprint(micrograph.shape, box, valid, gain, hot_pixels, tuple(warnings)))
+    if (zoom := find_zoom(pixels)) > 1:
+        warnings.append(f"the image was enlarged {zoom} times by repeating pixels; their grid is taken for no lattice")
+    footprint = Footprint(micrograph.shape, box, valid, gain, hot_pixels, lines, tuple(warnings))
+    return Prepared(pixels, offset, usable, zoom, footprint)
+
+
+def _without_borders(image: np.ndarray, valid: np.ndarray | None, warnings: list[str]) -> np.ndarray | None:
+    """Narrow `valid` to the picture itself, and add to `warnings` what was left out."""
+    picture = find_picture(image)
+    border = find_zero_border(image[picture], None if valid is None else valid[picture])
+    if border is None and image[picture].size == image.size:
+        return valid
+    outside = np.ones(image.shape, bool)
+    outside[picture] = False if border is None else border
+    dropped = image[outside if valid is None else outside & valid]
+    if dropped.any():
+        warnings.append(f"a margin, data bar or repeated edge of {dropped.size} pixels is left out, and gets label 0")
+    elif dropped.size:
+        warnings.append(f"a border of {dropped.size} zero pixels is taken for no data, and gets label 0")
+    return ~outside if valid is None else valid & ~outside
 
 
 def _bounds(shape: tuple[int, ...], valid: np.ndarray | None) -> tuple[slice, ...]:
@@ -93,18 +115,3 @@ def _levels(image: np.ndarray, valid: np.ndarray | None) -> tuple[float, float, 
     outliers = min(max(len(sample) // 2000, 32), len(sample) // 50)
     low, middle, high = (float(sample[i]) for i in (outliers, len(sample) // 2, -1 - outliers))
     return (low, middle, high) if high > low else (float(sample[0]), middle, float(sample[-1]))
-
-
-def _mend_hot_pixels(pixels: np.ndarray) -> int:
-    """Replace the pixels that lie many times the image's whole range beyond it, and beyond their neighbours."""
-    parts = strips(*pixels.shape)
-    found = each(lambda rows: np.flatnonzero(np.abs(pixels[rows]) > 6) + rows.start * pixels.shape[1], parts)
-    rows, columns = np.divmod(np.concatenate(found), pixels.shape[1])
-    down, across = np.delete(np.indices((3, 3)).reshape(2, 9) - 1, 4, axis=1)
-    around = pixels[
-        (rows[:, None] + down).clip(0, len(pixels) - 1), (columns[:, None] + across).clip(0, pixels.shape[1] - 1)
-    ]
-    usual = np.median(around, axis=1)
-    hot = np.abs(usual) < 0.1 * np.abs(pixels[rows, columns])
-    pixels[rows[hot], columns[hot]] = usual[hot]
-    return int(hot.sum())

@@ -8,5 +8,6 @@ VENDOR_PLUGINS = {
     ".emi": "tia",
     ".mrc": "mrc",
     ".hspy": "hspy",
+    ".hdf5": "hspy",
 }
 IMAGE_SUFFIXES = (".tif", ".tiff", ".btf", ".png", ".jpg", ".jpeg", ".bmp", ".npy", *VENDOR_PLUGINS)

@@ -9,7 +9,7 @@ from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
-from tifffile import PHOTOMETRIC, TiffFile, TiffPage, TiffPageSeries
+from tifffile import COMPRESSION, PHOTOMETRIC, TiffFile, TiffFrame, TiffPage, TiffPageSeries
 
 from dmdseg.errors import InputError
 from dmdseg.micrograph import check_size
@@ -119,14 +119,23 @@ def _samples(tiff: TiffFile, series: TiffPageSeries, index: int) -> np.ndarray:
         stored = series[index]
         if stored is None or stored.parent is not tiff:
             raise InputError("this frame is kept in another file; export the stack as one file")
-        if (
-            not stored.dataoffsets
-            or max(map(sum, zip(stored.dataoffsets, stored.databytecounts, strict=False))) > file.size
-        ):
-            raise InputError(_TRUNCATED)
-        data = stored.asarray()
+        data = _page_data(tiff, page, stored)
     height, width = page.shaped[2:4]
     return np.moveaxis(data.reshape(-1, height, width, page.shaped[4]), 0, 2).reshape(height, width, -1)
+
+
+def _page_data(tiff: TiffFile, page: TiffPage, stored: TiffPage | TiffFrame) -> np.ndarray:
+    ends = [offset + count for offset, count in zip(stored.dataoffsets, stored.databytecounts, strict=False)]
+    if page.compression == COMPRESSION.NONE and not page.is_tiled:
+        # Some writers overstate the byte counts. Uncompressed strips need only what their rows take.
+        strips_per_plane = -(-page.imagelength // page.rowsperstrip)
+        row_bytes = -(-page.imagewidth * page.shaped[4] * page.bitspersample // 8)
+        tops = (strip % strips_per_plane * page.rowsperstrip for strip in range(len(ends)))
+        needed = (min(page.rowsperstrip, page.imagelength - top) * row_bytes for top in tops)
+        ends = [min(end, offset + size) for end, offset, size in zip(ends, stored.dataoffsets, needed, strict=False)]
+    if not ends or max(ends) > tiff.filehandle.size:
+        raise InputError(_TRUNCATED)
+    return stored.asarray()
 
 
 def _brightness(tiff: TiffFile, page: TiffPage, samples: np.ndarray) -> Frame:

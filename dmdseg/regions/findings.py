@@ -6,10 +6,12 @@ import numpy as np
 
 from dmdseg.features.analysis import Analysis
 from dmdseg.grids.runs import Runs
+from dmdseg.regions.cues import Cues
 from dmdseg.regions.hierarchy import Hierarchy, RegionHierarchy, cell_labels
 from dmdseg.regions.merging import find_regions
+from dmdseg.regions.partition import Partition
 from dmdseg.runtime import progress
-from dmdseg.spectra.lattice import Lattice, Survey
+from dmdseg.spectra.lattice import Lattice, lattices_of
 
 
 @dataclass(frozen=True)
@@ -17,7 +19,8 @@ class Findings:
     """Label maps cover only the box that holds data."""
 
     analysis: Analysis
-    survey: Survey
+    partition: Partition
+    cues: Cues
     hierarchy: Hierarchy
     supported: int  # the number of regions that the image gives reason for
 
@@ -27,16 +30,18 @@ class Findings:
             return runs.decode()
         return np.pad(runs.decode(), [(s.start, n - s.stop) for s, n in zip(box, shape, strict=True)])
 
-    def lattices(self, runs: Runs, count: int) -> list[Lattice]:
-        """Measure the first `count` regions."""
-        canvas, grid = self.analysis.canvas, self.analysis.canvas.grid
+    def surveyed(self, runs: Runs, count: int | None = None) -> Partition:
+        """Return the cells and the waves of a label map's regions, or of the first `count`."""
         # For a small region, the refined boundary makes a difference to the planes.
-        return self.survey.revised(canvas, cell_labels(runs, grid), count, 20 * grid.cells_per_window**2).lattices
+        return self.partition.revised(cell_labels(runs, self.analysis.canvas.grid), count or runs.count, stale=0.05)
+
+    def lattices(self, runs: Runs, count: int | None = None) -> list[Lattice]:
+        return lattices_of(self.analysis.canvas, self.surveyed(runs, count).waves)
 
 
 def find(analysis: Analysis) -> Findings:
     progress.begin("regions")
-    survey = find_regions(analysis.canvas, analysis.features)
+    partition, cues = find_regions(analysis.canvas, analysis.features)
     progress.begin("boundaries")
-    hierarchy = RegionHierarchy(analysis.canvas, analysis.features, survey, analysis.footprint.valid)
-    return Findings(analysis, survey, hierarchy, hierarchy.natural)
+    hierarchy = RegionHierarchy(partition, analysis.features, analysis.footprint.valid)
+    return Findings(analysis, partition, cues, hierarchy, hierarchy.natural)

@@ -14,10 +14,9 @@ from dmdseg.grids.graph import adjacent_pairs, grid_edges, means, nearest_inside
 from dmdseg.grids.resample import grown, repeat
 from dmdseg.grids.runs import Runs
 from dmdseg.grids.ward import Tree, ward_patches, ward_tree
-from dmdseg.regions.bands import least_widths
 from dmdseg.regions.merging import PATCH_COST
-from dmdseg.regions.refine import refine
-from dmdseg.spectra.lattice import Survey, find_lattices
+from dmdseg.regions.partition import Partition
+from dmdseg.regions.placement import place_boundaries
 
 
 class Hierarchy(ABC):
@@ -63,14 +62,13 @@ class PixelHierarchy(Hierarchy):
 class RegionHierarchy(Hierarchy):
     """Above the regions that the image supports, Ward merges them. Below, it splits them one at a time."""
 
-    def __init__(self, canvas: Canvas, features: np.ndarray, survey: Survey, valid: np.ndarray | None) -> None:
-        self._canvas, self._features = canvas, features
-        grid = canvas.grid
-        pixels = refine(canvas, survey.labels, survey.lattices)[grid.image_box]
+    def __init__(self, partition: Partition, features: np.ndarray, valid: np.ndarray | None) -> None:
+        self._canvas, self._features = partition.canvas, features
+        grid = partition.canvas.grid
+        pixels = place_boundaries(partition)[grid.image_box]
         if valid is not None:
             pixels *= valid
-        narrowest = np.append(0, least_widths(features, survey.labels, survey.lattices)) * grid.window
-        self._leaves = Runs.encode(pixels).without_specks(grid.window**2 / 2, grid.window**2 / 8, narrowest)
+        self._leaves = Runs.encode(pixels).without_specks(grid.window**2 / 2, grid.window**2 / 4)
         self.natural = self._leaves.count
 
         centres, cells = means(features, cores(cell_labels(self._leaves, grid)), self.natural)
@@ -158,7 +156,7 @@ class _Splitter:
         canvas = replace(canvas, dot_cover=dots, cell_cover=canvas.cell_cover * own)
         corner = [c.start * grid.cell_pixels - m for c, m in zip(cell_box, grid.margins, strict=True)]
         within = tuple(slice(s.start - c, s.stop - c) for s, c in zip(box, corner, strict=True))
-        smooth = refine(canvas, halves, find_lattices(canvas, halves, [0, 1]))
+        smooth = place_boundaries(Partition.of(canvas, halves))
         # Smoothing can wipe out a very small half. Then the cells' own outline has to do.
         for proposal in (smooth, repeat(halves + 1, grid.cell_pixels)):
             parts = Runs.encode(proposal[within] * inside).without_specks(least=grid.cell_pixels**2 / 4)

@@ -1,76 +1,90 @@
-"""Find the regions that the cells hold, and with that their number.
+"""Find the regions that the cells hold, and with that their number. The features propose; the pixels decide."""
 
-Ward's merging goes on to the end, except across boundaries at which the texture really steps.
-"""
+from dataclasses import replace
 
 import numpy as np
+from scipy import ndimage
 
 from dmdseg.grids.canvas import Canvas
-from dmdseg.grids.cells import connected, deepest, depths, dissolve, reassign
-from dmdseg.grids.graph import components
+from dmdseg.grids.cells import connected, dissolve
+from dmdseg.grids.graph import adjacent_pairs, on_boundary
 from dmdseg.grids.ward import ward_patches
-from dmdseg.regions.bands import find_bands, find_slivers
-from dmdseg.regions.steps import Steps, measure_steps
-from dmdseg.spectra.lattice import Survey, find_lattices
+from dmdseg.regions.bands import find_bands
+from dmdseg.regions.competition import compete
+from dmdseg.regions.cues import Cues
+from dmdseg.regions.joining import join, join_cheapest, ward_costs
+from dmdseg.regions.partition import Partition
+from dmdseg.regions.seeds import with_seeds
+from dmdseg.regions.splitting import find_stacks, split_at_steps
+from dmdseg.regions.verdicts import judge
 
-# Per cell of one window. Merges cheaper than this are made unexamined.
-PATCH_COST = 0.05
-# Amorphous matter varies by chance, and vacuum by what lies next to it. Neither has a seam to show.
-# Both matter less the larger the smaller side is, in windows of area.
-_LEAST_JUMP_BY_AREA = ((10, 40), (0.45, 0.25))
+# Ward's cost up to which the features merge cells unexamined: that of two cells of unrelated lattices.
+PATCH_COST = 0.8
+# In cells: the least that has a spectrum, and the least that is kept to see whether it grows.
+_LEAST_PATCH = 9
+_LEAST_AREA = 6
+# Patches need a few rounds to grow into grains. Until then, every one is narrow.
+_ROUNDS_TO_GROW = 4
+_MOST_ROUNDS = 40
 
 
-def find_regions(canvas: Canvas, features: np.ndarray) -> Survey:
+def find_regions(canvas: Canvas, features: np.ndarray) -> tuple[Partition, Cues]:
     """Partition the cells of `features` (rows, columns, n)."""
-    per_window = canvas.grid.cells_per_window
-    cost = PATCH_COST * per_window**2
-    labels = _tidy(features, ward_patches(features, cost), per_window)
-    # Tidying can part what a round has joined. A round that gains nothing ends its loop.
-    while not (steps := measure_steps(features, labels, per_window)).real.all():
-        # Cheap merges first, so that like patches find each other before a large region takes them one by one.
-        cost = max(2 * cost, steps.costs[~steps.real].min())
-        before, labels = labels, _tidy(features, _join(labels, steps, ~steps.real & (steps.costs <= cost)), per_window)
-        if labels.max() >= before.max() and cost >= steps.costs[~steps.real].max():
-            break
+    inside = ndimage.maximum_filter(canvas.cell_cover > 0, 3)
+    partition = _settle(Partition.of(canvas, _propose(features, inside)), features, inside)
+    partition = _try(with_seeds(partition), partition, features)
+    cues = Cues.of(partition, features)
+    proposal = split_at_steps(partition, cues)
+    return _try(proposal, replace(partition, stacks=find_stacks(proposal, partition, cues)), features, cues), cues
 
-    survey = Survey(labels, find_lattices(canvas, labels, list(range(labels.max() + 1))))
+
+def _propose(features: np.ndarray, inside: np.ndarray) -> np.ndarray:
+    """Cut the cells into too many patches, each large enough to have a spectrum."""
+    labels = ward_patches(features, PATCH_COST, inside)
     while True:
-        count, survey = len(survey.lattices), _prune(canvas, features, survey)
-        if len(survey.lattices) >= count:
-            return survey
+        pairs = adjacent_pairs(labels)
+        pairs = pairs[np.bincount(labels[inside])[pairs].min(axis=1) < _LEAST_PATCH]
+        if not len(pairs):
+            return labels
+        labels = join(labels, pairs, ward_costs(features, labels, pairs), _LEAST_PATCH)
 
 
-def _prune(canvas: Canvas, features: np.ndarray, survey: Survey) -> Survey:
-    """Make the merges that need to know which regions are crystalline, and remove bands."""
-    per_window = canvas.grid.cells_per_window
-    crystalline = np.array([bool(lattice) for lattice in survey.lattices])
-    steps = measure_steps(features, survey.labels, per_window)
-    least = np.interp(np.bincount(survey.labels.ravel())[steps.pairs].min(axis=1) / per_window**2, *_LEAST_JUMP_BY_AREA)
-    weak = ~steps.real | (~crystalline[steps.pairs].any(axis=1) & (steps.jumps < least))
-    if weak.any():
-        survey = survey.revised(canvas, _join(survey.labels, steps, weak))
-    bands = find_bands(features, survey.labels, survey.lattices, canvas.grid)
-    if not weak.any() and not bands.any():
-        return survey
-    return survey.revised(canvas, _tidy(features, dissolve(features, survey.labels, bands), per_window))
+def _try(proposal: np.ndarray, partition: Partition, features: np.ndarray, cues: Cues | None = None) -> Partition:
+    """Let the new regions of a `proposal` find their outlines, and keep those that pass the tests."""
+    new = proposal >= partition.count
+    if not new.any():
+        return partition
+    active = ndimage.maximum_filter(new, 9)
+    partition = _competed(partition.revised(_whole(proposal)), active)
+    return _settle(partition, features, active, cues)
 
 
-def _tidy(features: np.ndarray, labels: np.ndarray, cells_per_window: float) -> np.ndarray:
-    labels = connected(reassign(features, labels, sweeps=2), smallest=cells_per_window**2)
-    slivers = find_slivers(features, labels)
-    return connected(dissolve(features, labels, slivers)) if slivers.any() else labels
+def _settle(partition: Partition, features: np.ndarray, active: np.ndarray, cues: Cues | None = None) -> Partition:
+    """Move boundaries, join what no test keeps apart and dissolve bands, until nothing is left to do."""
+    limit = PATCH_COST
+    for turn in range(_MOST_ROUNDS):
+        before = on_boundary(partition.labels)
+        partition = _competed(partition, active)
+        labels, verdicts = partition.labels, judge(partition, cues)
+        alike = verdicts.pairs[verdicts.case < 1]
+        if len(alike):
+            labels, limit = join_cheapest(features, labels, alike, limit)
+        if not len(alike) or turn >= _ROUNDS_TO_GROW:
+            bands = find_bands(partition, verdicts)
+            bands[alike.ravel()] = False
+            if bands.any():
+                doomed = np.bincount(labels[np.append(bands, False)[partition.labels]], minlength=labels.max() + 1) > 0
+                labels = _whole(dissolve(features, labels, doomed))
+            elif not len(alike) and turn > 1:
+                break
+        partition = partition.revised(labels)
+        active = ndimage.maximum_filter(before != on_boundary(labels), 7)
+    return partition
 
 
-def _join(labels: np.ndarray, steps: Steps, allowed: np.ndarray) -> np.ndarray:
-    """Join regions to their cheapest neighbour across the `allowed` boundaries.
+def _competed(partition: Partition, active: np.ndarray) -> Partition:
+    return partition.revised(_whole(compete(partition, active)))
 
-    Only the thinner of the two moves, so a band cannot join the two grains beside it.
-    """
-    rank = np.argsort(np.lexsort((np.bincount(labels.ravel()), deepest(labels, depths(labels)))))
-    pairs = steps.pairs[allowed][np.argsort(steps.costs[allowed], kind="stable")]
-    offers = np.stack([pairs, pairs[:, ::-1]], axis=1).reshape(-1, 2)
-    moves = offers[np.unique(offers[:, 0], return_index=True)[1]]
-    moves = moves[rank[moves[:, 0]] < rank[moves[:, 1]]]
-    # A region that takes in another stays put this round: its own boundaries are about to change.
-    moves = moves[~np.isin(moves[:, 0], moves[:, 1])]
-    return components(len(rank), *moves.T).astype(np.int32)[labels]
+
+def _whole(labels: np.ndarray) -> np.ndarray:
+    return connected(labels, _LEAST_AREA, _LEAST_AREA)

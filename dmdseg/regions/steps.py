@@ -1,128 +1,90 @@
-"""Judge each boundary: does the texture step there, or did Ward draw it through a slope or through noise?
-
-Distances are in feature space, where unrelated lattices lie about 1 apart.
-"""
-
-from dataclasses import dataclass
+"""The test of steps: does a cue jump at a boundary, or only slope or wander through it?"""
 
 import numpy as np
 
-from dmdseg.grids.cells import CLEAR, cores, depths
-from dmdseg.grids.graph import contacts, distinct_pairs, group_sums, means
+from dmdseg.grids.cells import depths
+from dmdseg.grids.graph import contacts, distinct_pairs, group_medians, means
+from dmdseg.regions.cues import BRIGHTNESS, LEAST_STEPS, MOTIF, POWER, Cues
 
-# Thickness, tilt and strain move the features this far within one crystal. Where the lattice is
-# broken along the boundary (a seam), far less is enough: a tilt of about two degrees.
-_LEAST_JUMP_BY_SEAM = ((0.04, 0.10), (0.20, 0.08))
-# Regions this unlike on the whole stay apart, however gently one fades into the other.
-_UNLIKE = 0.4
-# A steady slope gives a jump of 3 times the regions' own variance in its direction.
-_OVER_SLOPE = 5.0
-_LONG_BOUNDARY = 3  # windows
-_FEW_SAMPLES = 8
-
-
-@dataclass(frozen=True)
-class Steps:
-    """How the features differ across each boundary."""
-
-    pairs: np.ndarray  # (m, 2) labels
-    jumps: np.ndarray  # (m,): the distance between the two sides, just clear of the boundary
-    real: np.ndarray  # (m,) bool
-    costs: np.ndarray  # (m,): Ward's criterion for merging the two
+# Where the two sides are read, in cells from the boundary: just clear of it, further in, and well inside.
+_NEAR, _MIDDLE, _FAR = slice(1, 3), slice(4, 6), slice(8, 10)
+# The share of the difference across a boundary that must be left once the slope on both sides is taken off.
+_ABRUPT = 0.55
+# A boundary that was drawn through noise finds this many standard deviations, and more if it is short.
+_CHANCE, _CHANCE_PER_ROOT_CELL = 1.0, 6.0
+# Between two regions without a lattice, the step must be this many times the spread within the smaller.
+_OVER_SPREAD = 2.0
+# Diffuse matter on a lattice takes at least this share of its order.
+_ORDER_LOST = 0.03
 
 
-def measure_steps(features: np.ndarray, labels: np.ndarray, cells_per_window: float) -> Steps:
-    count, depth = labels.max() + 1, depths(labels)
-    core = cores(labels, depth)
-    pairs, lengths, across, seam = _profiles(features, labels, depth)
-    centres, core_sizes = means(features, core, count)
-    apart = centres[pairs[:, 0]] - centres[pairs[:, 1]]
-    distances = np.linalg.norm(apart, axis=1)
-
-    # A short boundary lies near a junction, where windows see a third region. There the means speak too.
-    trust = np.minimum(lengths / (_LONG_BOUNDARY * cells_per_window), 1)
-    across = trust[:, None] * across + (1 - trust[:, None]) * apart
-    directions = across / np.maximum(np.linalg.norm(across, axis=1, keepdims=True), 1e-9)
-    # A jump far beyond the distance of the means is a defect between two parts of one crystal.
-    jumps = np.minimum(np.linalg.norm(across, axis=1), 1.25 * distances)
-
-    slope, scatter = _unevenness(features, core, count, round(cells_per_window), pairs, directions)
-    noise_along = scatter / (1 + lengths / cells_per_window)
-    noise_of_means = scatter / (1 + 2 * core_sizes[pairs].min(axis=1) / cells_per_window**2)
-    seam -= directions * np.sum(seam * directions, axis=1, keepdims=True)
-    least = np.interp(np.sqrt(np.clip(np.sum(seam**2, axis=1) - 0.3 * noise_along, 0, None)), *_LEAST_JUMP_BY_SEAM)
-    noise = trust**2 * noise_along + (1 - trust**2) * noise_of_means
-    real = jumps**2 > least**2 + _OVER_SLOPE * slope + noise
-    # The last feature, contrast, is left out: shading alone can move it any distance.
-    real |= np.sum(apart[:, :-1] ** 2, axis=1) > _UNLIKE**2 + 2 * noise_of_means
-    areas = np.bincount(labels.ravel())[pairs]
-    return Steps(pairs, jumps, real, distances**2 * areas.prod(axis=1) / areas.sum(axis=1))
-
-
-def _profiles(features: np.ndarray, labels: np.ndarray, depth: np.ndarray) -> tuple[np.ndarray, ...]:
-    """Average the features along each boundary, on it and clear of it on both sides.
-
-    Returns the pairs of labels, their boundary's length in cells, the first side less the second,
-    and the boundary itself less the mean of the sides.
-    """
-    flat, values = labels.ravel(), features.reshape(labels.size, -1)
+def judge_steps(cues: Cues, labels: np.ndarray, crystalline: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Return the pairs of regions that touch, and (pairs, cues): each cue's case for keeping them apart, made at 1."""
     touching = contacts(labels)
-    touching = np.where(flat[touching[:, :1]] < flat[touching[:, 1:]], touching, touching[:, ::-1])
-    pairs, which = distinct_pairs(flat[touching])
-    lengths = np.bincount(which, minlength=len(pairs))
-    first, second = (
-        group_sums(values, _inland(labels, depth, *ends.T), which, len(pairs)) for ends in (touching, touching[:, ::-1])
+    touching = np.where(np.diff(labels.ravel()[touching]) > 0, touching, touching[:, ::-1])
+    pairs, which = distinct_pairs(labels.ravel()[touching])
+    depth = depths(labels, _FAR.stop)
+    (first, gone), (second, also_gone) = (_inland(labels, depth, *ends.T) for ends in (touching, touching[:, ::-1]))
+    values = cues.values.reshape(labels.size, -1)
+    contrast = np.maximum(*(cues.contrast.ravel()[side[_NEAR]].mean(axis=0) for side in (first, second)))
+    lattices = cues.lattices.ravel()[np.stack([first[_NEAR.stop], second[_NEAR.stop]])]
+
+    def across(reach: slice) -> tuple[np.ndarray, np.ndarray]:
+        """The difference between the sides over most of each boundary, and the distance that it is taken over."""
+        differences = (values[first[reach]] - values[second[reach]]).mean(axis=0)
+        differences[:, BRIGHTNESS] /= contrast
+        differences[lattices[0] != lattices[1], -1] = 0
+        distances = (gone[reach] + also_gone[reach]).mean(axis=0) + 1
+        medians = group_medians(np.column_stack([differences, distances]), which, len(pairs))
+        return medians[:, :-1], medians[:, -1:]
+
+    near, middle, far = across(_NEAR), across(_MIDDLE), across(_FAR)
+    # A difference that is gone further in is a defect in one region, not the edge of another.
+    lasting = np.maximum(far[0] * np.sign(near[0]), 0)
+    steps = np.minimum(_jump(*near, *middle), 1.5 * lasting)
+    # A particle thins towards its rim, so its edge is soft. In a crystal, so is a thickness fringe.
+    amorphous = ~crystalline[pairs].any(axis=1)
+    steps[amorphous] = np.maximum(steps, _jump(*middle, *far))[amorphous]
+    steps[amorphous, MOTIF] = 0
+    # A crystal that is louder and no less ordered has a stronger lattice, not more diffuse power.
+    order = means(cues.order[..., None], labels, labels.max() + 1)[0][pairs, 0] + 1e-6
+    order_lost = np.log(order[:, 1] / order[:, 0]) * np.sign(near[0][:, POWER])
+    steps[crystalline[pairs].all(axis=1) & (order_lost < _ORDER_LOST), POWER] = 0
+    wander = group_medians(cues.wander[lattices].max(axis=0), which, len(pairs))
+    chance = _CHANCE + _CHANCE_PER_ROOT_CELL / np.sqrt(np.bincount(which, minlength=len(pairs)))
+    needed = np.hypot(LEAST_STEPS, wander * chance[:, None])
+    # A halo or a lumpy patch differs from its surroundings by no more than it does from itself.
+    needed[amorphous] = np.maximum(needed, _OVER_SPREAD * _spread_of_smaller(cues, labels, pairs))[amorphous]
+    return pairs, steps / needed
+
+
+def _spread_of_smaller(cues: Cues, labels: np.ndarray, pairs: np.ndarray) -> np.ndarray:
+    """Return each cue's standard deviation within the smaller region of each pair."""
+    moments, sizes = means(
+        np.dstack([cues.values, cues.values**2, cues.contrast]).astype(float), labels, labels.max() + 1
     )
-    on = group_sums(values, touching.ravel(), which.repeat(2), len(pairs))
-    return pairs, lengths, (first - second) / lengths[:, None], (on - first - second) / (2 * lengths[:, None])
+    mean, square, contrast = np.split(moments[np.where(np.diff(sizes[pairs])[:, 0] > 0, *pairs.T)], [4, 8], axis=1)
+    spread = np.sqrt(np.maximum(square - mean**2, 0))
+    spread[:, :1] /= contrast
+    return spread
 
 
-def _inland(labels: np.ndarray, depth: np.ndarray, cells: np.ndarray, opposite: np.ndarray) -> np.ndarray:
-    """Walk from each boundary cell away from its `opposite`, until the boundary is clear."""
+def _jump(inner: np.ndarray, short: np.ndarray, outer: np.ndarray, long: np.ndarray) -> np.ndarray:
+    """Size a step from the differences over a `short` and a `long` distance. On a slope they are in proportion."""
+    growth = inner * outer / (inner**2 + 1e-30)
+    abrupt = 1 - np.maximum(growth - 1, 0) * short / np.maximum(long - short, 1)
+    return np.abs(inner) * np.minimum(growth.clip(0, 1), abrupt * (abrupt > _ABRUPT))
+
+
+def _inland(
+    labels: np.ndarray, depth: np.ndarray, cells: np.ndarray, opposite: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    """Walk from each cell away from its `opposite`, to its region's middle. Returns each step's cell and distance."""
     here = np.stack(np.divmod(cells, labels.shape[1]))
     stride = here - np.stack(np.divmod(opposite, labels.shape[1]))
-    for _ in range(CLEAR + 1):
+    path = [cells]
+    for _ in range(_FAR.stop - 1):
         ahead = (here + stride).clip(0, np.array(labels.shape)[:, None] - 1)
-        go = (labels[*ahead] == labels[*here]) & (depth[*ahead] >= depth[*here]) & (depth[*here] < CLEAR)
-        here = np.where(go, ahead, here)
-    return here[0] * labels.shape[1] + here[1]
-
-
-def _unevenness(
-    features: np.ndarray, core: np.ndarray, count: int, lag: int, pairs: np.ndarray, directions: np.ndarray
-) -> tuple[np.ndarray, np.ndarray]:
-    """Return the variance within each pair of regions: in the direction of their jump, and in all directions."""
-    covariances, numbers = _covariances(features, core, count, lag)
-    along = np.stack([np.einsum("mi,mij,mj->m", directions, covariances[side], directions) for side in pairs.T], axis=1)
-    total = np.trace(covariances, axis1=1, axis2=2)[pairs]
-    # A region too small to tell is taken to be as uneven as its neighbour.
-    weights = numbers[pairs] + 1e-3
-    along, total = (
-        (own * weights + _FEW_SAMPLES * np.average(own, 1, weights, keepdims=True)) / (weights + _FEW_SAMPLES)
-        for own in (along.clip(0), total)
-    )
-    # With the geometric mean, a rough region cannot hide the edge of a smooth one.
-    return 2 * np.sqrt(along.prod(axis=1)), total.sum(axis=1)
-
-
-def _covariances(features: np.ndarray, core: np.ndarray, count: int, lag: int) -> tuple[np.ndarray, np.ndarray]:
-    """Return each region's covariance from the differences of cells `lag` apart, and their number."""
-    values, index = features.reshape(core.size, -1), np.arange(core.size).reshape(core.shape)
-    ends = []
-    for near, far in ((np.s_[:-lag:2, ::2], np.s_[lag::2, ::2]), (np.s_[::2, :-lag:2], np.s_[::2, lag::2])):
-        same = (core[near] == core[far]) & (core[near] >= 0)
-        ends.append(np.stack([index[near][same], index[far][same]]))
-    first, second = np.concatenate(ends, axis=1)
-    owners = core.ravel()[first]
-    numbers = np.bincount(owners, minlength=count)
-    order, stops = np.argsort(owners, kind="stable"), np.cumsum(numbers)
-    sums = np.zeros((count, values.shape[1], values.shape[1]), np.float32)
-    for label in np.flatnonzero(numbers):
-        own = order[stops[label] - numbers[label] : stops[label]]
-        differences = values[first[own]] - values[second[own]]
-        # Outliers are reined in. Else a region that took in one foreign patch would take in anything.
-        sizes = np.sqrt(np.einsum("ij,ij->i", differences, differences)) + np.float32(1e-9)
-        differences *= np.minimum(1, 1.3 * np.sort(sizes)[len(own) // 2] / sizes)[:, None]
-        sums[label] = differences.T @ differences / 2
-    typical = sums.sum(axis=0) / max(len(first), 1)
-    return (sums + typical) / (numbers + 1).astype(np.float32)[:, None, None], numbers
+        here = np.where((labels[*ahead] == labels[*here]) & (depth[*ahead] >= depth[*here]), ahead, here)
+        path.append(here[0] * labels.shape[1] + here[1])
+    return np.array(path), (np.array(path) - cells) / (cells - opposite)

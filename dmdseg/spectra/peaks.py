@@ -1,105 +1,152 @@
-"""Find Bragg peaks in the spectrum of a patch: sharp spots that neither noise nor an amorphous halo makes."""
+"""Find Bragg peaks: sharp spots that neither noise nor an amorphous halo makes.
 
-from dataclasses import dataclass
+Everything here takes a stack of half spectra, (n, rows, columns), so that a thousand small regions cost few calls.
+"""
+
+from dataclasses import dataclass, fields
 from functools import lru_cache
 
 import numpy as np
-from scipy import fft
+from scipy import fft, ndimage
 
-# A bin of noise is exponentially distributed: it passes 25 times its mean once in 7e10 bins. The
-# allowance beyond that is for a mean that is estimated from one ring.
-_OVER_RING = 25.0
-# Scan-line noise, edges and curved fringes make streaks and arcs. A peak must stand out of those too.
-_OVER_STREAK = 12.0
-_MOST_CANDIDATES = 48
-_STREAK_STEPS = np.concatenate([-np.linspace(1, 3, 7), np.linspace(1, 3, 7)])
+_MOST_CANDIDATES = 40
+# Where the power beside a peak is read, in widths of the peak.
+_BESIDE = np.concatenate([-np.linspace(1, 3, 7), np.linspace(1, 3, 7)])
+# Strain and scan distortion move a reflection by up to this share of its length, within one crystal.
+_SMEAR = 0.05
 
 
 @dataclass(frozen=True)
 class Peaks:
-    """One peak of each Friedel pair, strongest first."""
+    """One peak of each Friedel pair; by spectrum, and in each the strongest first."""
 
-    frequencies: np.ndarray  # (n, 2): cycles per pixel along y and x
-    power: np.ndarray  # (n,)
-    contrast: np.ndarray  # (n,): power over that of its ring's background
+    owner: np.ndarray  # the spectrum that it is in
+    frequencies: np.ndarray  # (n, 2): cycles per sample along y and x
+    height: np.ndarray
+    noise: np.ndarray  # the mean power of its ring
+    contrast: np.ndarray  # its height over the power around it, which in noise is exponentially distributed
+
+    def __getitem__(self, chosen: np.ndarray) -> "Peaks":
+        return Peaks(*(getattr(self, field.name)[chosen] for field in fields(self)))
+
+    def ranks(self) -> np.ndarray:
+        """Each peak's place among those of its spectrum, from 0."""
+        return ranks(self.owner)
 
 
-def power_spectrum(patch: np.ndarray, oversampling: float = 1.0) -> np.ndarray:
-    """Return the half spectrum of a tapered patch, padded with zeros to an even, fast size."""
-    size = [2 * fft.next_fast_len(int(np.ceil(n * oversampling / 2)), real=True) for n in patch.shape]
-    spectrum = fft.rfft2(patch, size)
-    return spectrum.real**2 + spectrum.imag**2
+def ranks(owners: np.ndarray) -> np.ndarray:
+    """Count through each run of sorted `owners`."""
+    return np.arange(len(owners)) - np.searchsorted(owners, owners)
 
 
-@lru_cache(maxsize=8)
+def power_spectra(patches: np.ndarray, shape: tuple[int, ...] | None = None) -> np.ndarray:
+    """Return the half spectra of tapered patches, padded with zeros to `shape`, or to an even, fast size."""
+    spectra = fft.rfft2(patches, shape or tuple(map(fast_length, patches.shape[-2:])))
+    return spectra.real**2 + spectra.imag**2
+
+
+def fast_length(least: float) -> int:
+    return 2 * fft.next_fast_len(int(np.ceil(least / 2)), real=True)
+
+
+@lru_cache(maxsize=64)
 def rings(shape: tuple[int, ...]) -> tuple[np.ndarray, int]:
-    """Number each bin of a half spectrum by its ring. Ring n lies at n / (second value) cycles per pixel."""
+    """Number each bin of a half spectrum by its ring. Ring n lies at n / (second value) cycles per sample."""
     height, width = shape[0], 2 * (shape[1] - 1)
     per_cycle = min(height, width)
     ky, kx = fft.fftfreq(height).astype(np.float32), fft.rfftfreq(width).astype(np.float32)
-    return (np.sqrt(ky[:, None] ** 2 + kx**2) * per_cycle + 0.5).astype(np.intp), per_cycle
+    return (np.sqrt(ky[:, None] ** 2 + kx**2) * per_cycle + 0.5).astype(np.int16), per_cycle
 
 
-def ring_background(power: np.ndarray) -> np.ndarray:
-    """Estimate each ring's mean from its logarithms, which a few peaks hardly move."""
-    ring = rings(power.shape)[0].ravel()
-    logarithms = np.log(power.ravel() + np.float32(1e-10) * power.max() + np.float32(1e-30))
-    return np.exp(np.bincount(ring, logarithms) / np.bincount(ring).clip(1) + np.euler_gamma)
+def ring_background(power: np.ndarray, pooled: int = 1) -> np.ndarray:
+    """Estimate the mean of every `pooled` rings from their logarithms, which a few peaks hardly move."""
+    ring = rings(power.shape[1:])[0].ravel().astype(np.intp)
+    flat = power.reshape(len(power), -1)
+    logarithms = np.log(flat + (np.float32(1e-10) * flat.max(axis=1, keepdims=True) + np.float32(1e-30)))
+    sums = np.array([np.bincount(ring), *(np.bincount(ring, row) for row in logarithms)], float)
+    sums = ndimage.uniform_filter1d(sums, pooled, mode="constant")
+    return np.exp(sums[1:] / sums[0].clip(1e-3) + np.euler_gamma)
 
 
-def find_peaks(power: np.ndarray, background: np.ndarray, extent: float, lowest: float, powder: bool = False) -> Peaks:
-    """Find the peaks above `lowest` cycles per pixel in the half spectrum of a patch `extent` pixels wide.
+def find_peaks(
+    power: np.ndarray, background: np.ndarray, widths: np.ndarray, lowest: np.ndarray, least: np.ndarray
+) -> Peaks:
+    """Find the peaks above `lowest` cycles per sample whose contrast reaches `least`.
 
-    `background` is its `ring_background`. With `powder`, so many grains may be in it that their peaks fill a ring.
+    `widths` are those of the patches, in samples. These three have a value for each spectrum.
     """
-    ring, per_cycle = rings(power.shape)
-    if powder:
-        flanks = np.rint(np.arange(len(background)) * np.array([[0.75], [1.25]])).astype(int)
-        background = np.minimum(background, background.take(flanks, mode="clip").max(axis=0))
-    threshold = (_OVER_RING * background).astype(np.float32)
-    threshold[: int(np.ceil(lowest * per_cycle))] = np.inf
-    rows, columns = np.nonzero(power > threshold[ring])
-    height, width = len(power), 2 * (power.shape[1] - 1)
-    # The first and last columns hold both members of a Friedel pair.
-    summit = (columns % (width // 2) > 0) | (rows <= height // 2)
-    level = power[rows, columns]
-    for down, across in ((0, 1), (1, -1), (1, 0), (1, 1)):
-        summit &= level > power_at(power, rows + down, columns + across)
-        summit &= level >= power_at(power, rows - down, columns - across)
-    best = np.flatnonzero(summit)[np.argsort(-level[summit], kind="stable")[:_MOST_CANDIDATES]]
-    rows, columns, level = rows[best], columns[best], level[best]
+    peaks = summits(power, background, lowest, least)
+    around = np.maximum(peaks.noise, _surroundings(power, peaks, widths[peaks.owner]))
+    peaks = Peaks(peaks.owner, peaks.frequencies, peaks.height, peaks.noise, peaks.height / around)
+    return without_shoulders(peaks[peaks.contrast > least[peaks.owner]], widths)
 
-    ky = (rows + _vertex(power_at(power, rows - 1, columns), level, power_at(power, rows + 1, columns))) / height
-    kx = (columns + _vertex(power_at(power, rows, columns - 1), level, power_at(power, rows, columns + 1))) / width
-    frequencies = np.stack([(ky + 0.5) % 1 - 0.5, kx], axis=1)
-    beside = _surroundings(power, frequencies, extent)
-    streaks = np.median(beside, axis=2)
-    keep = level > _OVER_STREAK * (streaks[:, 0] if powder else streaks.max(axis=1))
-    if not powder:
-        # Astigmatism brightens a side of the rings, and scan-line noise an axis. There the ring is no yardstick.
-        on_axis = np.abs(frequencies[:, ::-1]) * extent < 1
-        pooled = np.sort(beside.reshape(-1, 4 * len(_STREAK_STEPS)))
-        # Of exponentially distributed values, two thirds lie below the mean.
-        around = np.maximum(pooled[:, 2 * pooled.shape[1] // 3], np.max(2 * streaks[:, 2:] * on_axis, axis=1))
-        keep &= level > _OVER_RING * around
-    # A strained lattice's shoulders and, farther out, faint side lobes belong to the stronger peak beside them.
-    reach = np.maximum(2.5 / extent, 0.06 * np.hypot(*frequencies.T))
-    reach = reach * np.where(level[:, None] < 0.02 * level, 2.5, 1)
-    keep &= ~np.tril(friedel_distances(frequencies, frequencies) < reach, -1).any(axis=1)
-    return Peaks(frequencies[keep], level[keep], (level / background[ring[rows, columns]])[keep])
+
+def summits(power: np.ndarray, background: np.ndarray, lowest: np.ndarray, least: np.ndarray) -> Peaks:
+    """Find the local maxima that stand `least` times above their ring's `background`."""
+    ring, per_cycle = rings(power.shape[1:])
+    too_slow = np.arange(background.shape[1]) < lowest[:, None] * per_cycle
+    threshold = np.where(too_slow, np.inf, least[:, None] * background).astype(np.float32)
+    owner, rows, columns = np.unravel_index(np.flatnonzero(power > threshold.take(ring, axis=1)), power.shape)
+    height, width = power.shape[1], 2 * (power.shape[2] - 1)
+
+    def at(down: int, across: int) -> np.ndarray:
+        return power_at(power, owner, rows + down, columns + across)
+
+    # The first and last columns hold both members of a Friedel pair.
+    is_summit, level = (columns % (width // 2) > 0) | (rows <= height // 2), at(0, 0)
+    for down, across in ((0, 1), (1, -1), (1, 0), (1, 1)):
+        is_summit &= (level > at(down, across)) & (level >= at(-down, -across))
+    best = np.flatnonzero(is_summit)[np.lexsort((-level[is_summit], owner[is_summit]))]
+    best = best[ranks(owner[best]) < _MOST_CANDIDATES]
+    owner, rows, columns, level = owner[best], rows[best], columns[best], level[best]
+    ky = (rows + _vertex(at(-1, 0), level, at(1, 0))) / height
+    kx = (columns + _vertex(at(0, -1), level, at(0, 1))) / width
+    noise = background[owner, ring[rows, columns]]
+    return Peaks(owner, np.stack([(ky + 0.5) % 1 - 0.5, kx], axis=1), level, noise, level / noise)
+
+
+def without_shoulders(peaks: Peaks, widths: np.ndarray) -> Peaks:
+    """A strained lattice's shoulders and, farther out, faint side lobes belong to the stronger peak beside them."""
+    places = peaks.ranks()
+    weaker = np.repeat(np.arange(len(places)), places)
+    stronger = weaker - 1 - ranks(weaker)
+    own, other = peaks.frequencies[weaker], peaks.frequencies[stronger]
+    reach = np.maximum(1.6 / widths[peaks.owner[stronger]], 1.2 * _SMEAR * np.hypot(*other.T))
+    reach *= np.where(peaks.height[weaker] < 0.03 * peaks.height[stronger], 2.5, 1)
+    return peaks[np.bincount(weaker[friedel_distances(own, other) < reach], minlength=len(places)) == 0]
+
+
+def centroids(power: np.ndarray, peaks: Peaks, widths: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Return each peak's centre of power, and that power, as a mean over all bins.
+
+    Strain smears a peak or splits it. Its centre of power is still the region's mean frequency.
+    """
+    size = np.array([power.shape[1], 2 * (power.shape[2] - 1)])
+    reach = np.maximum(1.3 / widths[peaks.owner], _SMEAR * np.hypot(*peaks.frequencies.T))[:, None]
+    bins, inside = [], []
+    for centre, length in zip(peaks.frequencies.T[:, :, None], size, strict=True):
+        most = int(np.ceil(reach.max(initial=0) * length))
+        bins.append(np.rint(centre * length).astype(np.intp) + np.arange(-most, most + 1))
+        inside.append(np.abs(bins[-1] / length - centre) <= np.maximum(reach, 1.01 / length))
+    around = power_at(power, peaks.owner[:, None, None], bins[0][:, :, None], bins[1][:, None])
+    floor = np.minimum(np.maximum(0.01 * peaks.height, 3 * peaks.noise), 0.5 * peaks.height)
+    weights = np.maximum(around - floor[:, None, None], 0) * inside[0][:, :, None] * inside[1][:, None]
+    centres = np.stack([np.einsum("pyx,py->p", weights, bins[0]), np.einsum("pyx,px->p", weights, bins[1])], axis=1)
+    energy = np.sum((around - peaks.noise[:, None, None]) * (weights > 0), axis=(1, 2))
+    return centres / weights.sum(axis=(1, 2))[:, None] / size, energy / size.prod()
 
 
 def friedel_distances(first: np.ndarray, second: np.ndarray) -> np.ndarray:
-    """Return the distance from each frequency in `first` to each in `second`, or to its opposite."""
-    return np.minimum(*(np.linalg.norm(first[:, None] + sign * second, axis=2) for sign in (1, -1)))
+    """Return the distance from frequencies (..., 2) to others, or to their opposites."""
+    return np.sqrt(np.minimum(*(np.sum((first + sign * second) ** 2, axis=-1) for sign in (1, -1))))
 
 
-def power_at(power: np.ndarray, rows: np.ndarray, columns: np.ndarray) -> np.ndarray:
-    """Read the half spectrum at any bins of the whole one."""
-    width = 2 * (power.shape[1] - 1)
+def power_at(power: np.ndarray, owner: np.ndarray, rows: np.ndarray, columns: np.ndarray) -> np.ndarray:
+    """Read half spectra at any bins of the whole ones."""
+    width = 2 * (power.shape[2] - 1)
     columns = columns % width
     mirrored = columns > width // 2
-    return power[np.where(mirrored, -rows, rows) % len(power), np.where(mirrored, width - columns, columns)]
+    return power[owner, np.where(mirrored, -rows, rows) % power.shape[1], np.where(mirrored, width - columns, columns)]
 
 
 def _vertex(before: np.ndarray, level: np.ndarray, after: np.ndarray) -> np.ndarray:
@@ -108,12 +155,27 @@ def _vertex(before: np.ndarray, level: np.ndarray, after: np.ndarray) -> np.ndar
     return 0.5 * (before - after) / np.minimum(before + after, -1e-9)
 
 
-def _surroundings(power: np.ndarray, frequencies: np.ndarray, extent: float) -> np.ndarray:
+def power_beside(power: np.ndarray, peaks: Peaks, widths: np.ndarray) -> np.ndarray:
     """Return (peaks, 4, samples): the power beside each peak, along the radius, the ring, y and x."""
-    radius = np.hypot(*frequencies.T)[:, None]
-    radial = frequencies / radius
+    radius = np.hypot(*peaks.frequencies.T)[:, None]
+    radial = peaks.frequencies / radius
     directions = np.stack([radial, radial[:, ::-1] * (1, -1), 0 * radial + (1, 0), 0 * radial + (0, 1)], axis=1)
-    steps = np.maximum(2.0 / extent, 0.08 * radius) * _STREAK_STEPS
-    places = frequencies[:, None, None] + directions[:, :, None] * steps[:, None, :, None]
-    bins = np.rint(places * (len(power), 2 * (power.shape[1] - 1))).astype(np.intp)
-    return power_at(power, bins[..., 0], bins[..., 1])
+    steps = np.maximum(1.5 / widths[:, None], 1.6 * _SMEAR * radius) * _BESIDE
+    places = peaks.frequencies[:, None, None] + directions[:, :, None] * steps[:, None, :, None]
+    bins = np.rint(places * (power.shape[1], 2 * (power.shape[2] - 1))).astype(np.intp)
+    return power_at(power, peaks.owner[:, None, None], bins[..., 0], bins[..., 1])
+
+
+def _surroundings(power: np.ndarray, peaks: Peaks, widths: np.ndarray) -> np.ndarray:
+    """Estimate the mean power at each peak from what lies beside it.
+
+    Astigmatism brightens a side of the rings; edges, curved fringes and scan lines make streaks. There the ring is
+    no yardstick.
+    """
+    beside = power_beside(power, peaks, widths)
+    streaks = np.median(beside, axis=2)
+    # Of exponentially distributed values, two thirds lie below the mean.
+    all_round = np.sort(beside.reshape(-1, 4 * len(_BESIDE)))[:, 8 * len(_BESIDE) // 3]
+    # The largest of four noisy medians would overstate it. Along an axis, though, a streak is to be expected.
+    on_axis = np.abs(peaks.frequencies[:, ::-1]) * widths[:, None] < 1
+    return np.maximum(all_round, np.maximum(streaks.max(axis=1) / 2, np.max(2 * streaks[:, 2:] * on_axis, axis=1)))

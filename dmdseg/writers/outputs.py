@@ -17,7 +17,7 @@ from dmdseg.settings import Settings
 from dmdseg.writers import reports
 from dmdseg.writers.colours import PALETTE, UNKNOWN, colour_regions
 from dmdseg.writers.label_tiff import write_labels, write_pages
-from dmdseg.writers.overlay import display_grey, draw_overlay
+from dmdseg.writers.overlay import Marks, display_grey, draw_overlay
 from dmdseg.writers.png import write_png
 
 
@@ -49,7 +49,7 @@ def write_segmentation(base: Path, micrograph: Micrograph, result: Segmentation,
             )
 
     def overlay() -> None:
-        write_png(path(".overlay.png"), draw_overlay(grey, labels, tints, size and size[1]))
+        write_png(path(".overlay.png"), draw_overlay(grey, labels, tints, size and size[1], _marks(result)))
 
     def modes() -> None:
         pages = _over_whole_image(analysis.magnitudes, analysis.footprint.box, labels.shape)
@@ -75,6 +75,13 @@ def write_segmentation(base: Path, micrograph: Micrograph, result: Segmentation,
         "html": html, "overlay": overlay, "labels": label_maps, "modes": modes, "regions": regions, "rois": rois,
     }  # fmt: skip
     each(lambda kind: writers[kind](), [kind for kind in writers if kind in wanted.kinds])
+
+
+def _marks(result: Segmentation) -> Marks:
+    return Marks(
+        doubtful_regions=tuple(region.label for region in result.regions if region.doubtful),
+        doubtful_boundaries=tuple(boundary.labels for boundary in result.boundaries if boundary.doubtful),
+    )
 
 
 def _over_whole_image(magnitudes: Magnitudes, box: tuple[slice, ...], shape: tuple[int, ...]) -> np.ndarray:
@@ -118,7 +125,7 @@ def write_modes(
     automatic = [name for name in ("window", "rank") if getattr(settings, name) is None]
     return {
         **reports.header(),
-        "source": reports.describe_source(source, micrograph, footprint.hot_pixels),
+        "source": reports.describe_source(source, micrograph, footprint),
         "parameters": {**describe_modes(modes, settings), "automatic": automatic},
         **reports.describe_spectrum(modes),
         "pages": magnitudes.names,

@@ -1,17 +1,19 @@
 """Draw the micrograph with its regions tinted, outlined and numbered."""
 
 import math
+from dataclasses import dataclass
 from functools import lru_cache
 
 import numpy as np
 from PIL import Image, ImageDraw, ImageFont
 from scipy import ndimage
 
-from dmdseg.grids.graph import on_boundary
+from dmdseg.grids.graph import contacts, on_boundary
+from dmdseg.grids.windows import disc
 from dmdseg.runtime.threads import each, strips
 
 _TINT = 0.36
-_WHITE, _BLACK = (255, 255, 255), (0, 0, 0)
+_WHITE, _BLACK, _RED = (255, 255, 255), (0, 0, 0), (255, 40, 40)
 
 
 def display_grey(pixels: np.ndarray, labels: np.ndarray) -> np.ndarray:
@@ -32,18 +34,54 @@ def display_grey(pixels: np.ndarray, labels: np.ndarray) -> np.ndarray:
     return grey
 
 
-def draw_overlay(grey: np.ndarray, labels: np.ndarray, colours: np.ndarray, pixel_width_nm: float | None) -> np.ndarray:
+@dataclass(frozen=True)
+class Marks:
+    """What is drawn beside the tints and the outlines."""
+
+    captions: list[str] | None = None  # of each region, instead of its number
+    doubtful_regions: tuple[int, ...] = ()
+    doubtful_boundaries: tuple[tuple[int, int], ...] = ()
+
+
+def draw_overlay(
+    grey: np.ndarray, labels: np.ndarray, colours: np.ndarray, pixel_width_nm: float | None, marks: Marks | None = None
+) -> np.ndarray:
     """Return RGB of the input's size. `colours[i]` is the RGB of label i + 1; label 0 stays grey."""
-    size = math.sqrt(labels.size)
-    picture = _tinted(grey, labels, colours, line=max(1, round(size / 700)))
+    size, marks = math.sqrt(labels.size), marks or Marks()
+    line = max(1, round(size / 700))
+    picture = _tinted(grey, labels, colours, line)
+    if marks.doubtful_regions or marks.doubtful_boundaries:
+        _dash_doubts(picture, labels, marks, line)
+    doubtful = set(marks.doubtful_regions)
     letters = max(14, round(size / 24))
     covered = _draw_scale_bar(picture, pixel_width_nm, letters) if pixel_width_nm else None
     for label, (y, x, room) in enumerate(_roomiest_spots(labels, len(colours), covered), start=1):
         height = min(letters, max(letters // 3, 14, int(room / 2.5)))
+        text = marks.captions[label - 1] if marks.captions else f"{label}{'?' * (label in doubtful)}"
         # A number that would hide its region helps nobody.
-        if len(colours) <= 30 or 2 * room >= 0.5 * height * len(str(label)):
-            _stamp(picture, str(label), (y, x), height)
+        if text and (len(colours) <= 30 or 2 * room >= 0.5 * height * len(text)):
+            _stamp(picture, text, (y, x), height)
     return picture
+
+
+def _dash_doubts(picture: np.ndarray, labels: np.ndarray, marks: Marks, line: int) -> None:
+    """Draw the doubtful outlines in red and black."""
+    touching = contacts(labels)
+    sides, base = np.sort(labels.ravel()[touching], axis=1).astype(np.int64), int(labels.max()) + 1
+    listed = np.array(marks.doubtful_boundaries, np.int64).reshape(-1, 2) @ (base, 1)
+    doubtful = np.isin(sides, marks.doubtful_regions).any(axis=1) | np.isin(sides @ (base, 1), listed)
+    rows, columns = _thickened(touching[doubtful].ravel(), labels.shape, line)
+    is_gap = (rows // (6 * line) + columns // (6 * line)) % 2 == 1
+    picture[rows, columns] = np.where(is_gap[:, None], _BLACK, _RED)
+
+
+def _thickened(pixels: np.ndarray, shape: tuple[int, ...], line: int) -> tuple[np.ndarray, np.ndarray]:
+    """Return the rows and columns within `line` pixels of those with these flat indices."""
+    rows, columns = np.divmod(pixels, shape[1])
+    down, across = disc(line - 0.5).T
+    return (rows[:, None] + down).clip(0, shape[0] - 1).ravel(), (columns[:, None] + across).clip(
+        0, shape[1] - 1
+    ).ravel()
 
 
 def _tinted(grey: np.ndarray, labels: np.ndarray, colours: np.ndarray, line: int) -> np.ndarray:

@@ -9,6 +9,7 @@ from dmdseg import __version__
 from dmdseg.features.analysis import Modes
 from dmdseg.measure.regions import Region
 from dmdseg.micrograph import Micrograph
+from dmdseg.prepare.pixels import Footprint
 from dmdseg.segmentation import Segmentation
 from dmdseg.text import as_csv
 
@@ -22,7 +23,7 @@ def header() -> dict[str, Any]:
     return {"schema_version": SCHEMA_VERSION, "dmdseg_version": __version__}
 
 
-def describe_source(path: str, micrograph: Micrograph, hot_pixels: int) -> dict[str, Any]:
+def describe_source(path: str, micrograph: Micrograph, footprint: Footprint) -> dict[str, Any]:
     return {
         "path": path,
         "shape": micrograph.shape,
@@ -30,7 +31,8 @@ def describe_source(path: str, micrograph: Micrograph, hot_pixels: int) -> dict[
         "signal": micrograph.signal,
         "pixel_size_nm": micrograph.pixel_size_nm,
         "pixel_size_source": micrograph.pixel_size_source,
-        "hot_pixels": hot_pixels,
+        "hot_pixels": footprint.hot_pixels,
+        "mended_lines": footprint.mended_lines,
     }
 
 
@@ -56,7 +58,7 @@ def describe_region(region: Region) -> dict[str, Any]:
 def segmentation_report(path: str, micrograph: Micrograph, result: Segmentation) -> dict[str, Any]:
     return {
         **header(),
-        "source": describe_source(path, micrograph, result.findings.analysis.footprint.hot_pixels),
+        "source": describe_source(path, micrograph, result.findings.analysis.footprint),
         "parameters": result.parameters,
         **describe_spectrum(result.findings.analysis.modes),
         "regions": [describe_region(region) for region in result.regions],
@@ -78,5 +80,5 @@ def region_table(regions: list[Region]) -> str:
             region.crystalline,
         ]
         row += [value for planes in described["reflections"][:_TABLE_REFLECTIONS] for value in planes.values()]
-        rows.append(row + [None] * (len(columns) - len(row)))
-    return as_csv(columns, rows)
+        rows.append([*row, *[None] * (len(columns) - len(row)), region.doubtful, "; ".join(region.doubts)])
+    return as_csv([*columns, "doubtful", "doubts"], rows)

@@ -20,6 +20,7 @@ from PIL import Image
 from dmdseg.features.analysis import Magnitudes
 from dmdseg.grids.runs import Runs
 from dmdseg.grids.ward import Tree
+from dmdseg.measure.doubts import Doubts
 from dmdseg.measure.regions import measure_regions
 from dmdseg.segmentation import Segmentation
 from dmdseg.text import printable
@@ -98,7 +99,9 @@ def _nodes(result: Segmentation, leaves: Runs, tree: Tree, fewest: int, colours:
         runs = leaves.renamed(names)
         lattices = findings.lattices(runs, len(batch))
         for group, region in zip(
-            batch, measure_regions(runs, lattices, [None] * len(batch), result.units), strict=True
+            batch,
+            measure_regions(runs, lattices, [None] * len(batch), Doubts([()] * len(batch), {}), result.units),
+            strict=True,
         ):
             home = int(chosen[max(group, key=areas.__getitem__)])
             planes = [[r.spacing_nm or r.spacing_px, r.angle_deg, r.amplitude] for r in region.reflections[:6]]

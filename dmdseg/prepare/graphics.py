@@ -1,4 +1,4 @@
-"""Find what software added to a micrograph: borders of zeros, and burnt-in scale bars, boxes and frames."""
+"""Find what was drawn on a micrograph: scale bars, lettering, arrows, circles, boxes, plates and frames."""
 
 import numpy as np
 from scipy import ndimage
@@ -6,66 +6,22 @@ from scipy import ndimage
 from dmdseg.grids.resample import grown
 from dmdseg.grids.runs import Runs
 
+# In pixels.
 _SHORTEST_BAR = 24
-
-
-def find_zero_border(image: np.ndarray, valid: np.ndarray | None) -> np.ndarray | None:
-    """Return the zeros that drift correction, rotation or stitching left around the data, if any."""
-    rim = np.concatenate([image[0], image[-1], image[:, 0], image[:, -1]])
-    if image.dtype.kind == "b" or np.count_nonzero(rim == 0) < min(image.shape) // 2:
-        return None
-    data = image != 0 if valid is None else (image != 0) & valid
-    if np.count_nonzero(data.any(axis=1)) < 2:
-        return None
-    outside = _outside_hull(data)
-    density = np.count_nonzero(data) / np.count_nonzero(~outside)
-    if density > 0.5 and (stitched := _solid_gaps(data)) is not None and stitched.sum() > 1.02 * outside.sum():
-        outside = stitched
-    elif density < 0.9:
-        # Counts, or a clipped background, are zero in places anyway. A border is far wider than those places.
-        depth = ndimage.distance_transform_cdt(~data)
-        if depth[outside].max(initial=0) < 2 * depth[~outside].max():
-            return None
-    outside &= image == 0 if valid is None else (image == 0) & valid
-    return outside if np.count_nonzero(outside) >= min(image.shape) // 2 else None
-
-
-def _outside_hull(data: np.ndarray) -> np.ndarray:
-    from scipy.spatial import ConvexHull
-
-    rows, width = np.flatnonzero(data.any(axis=1)), data.shape[1]
-    outside = np.ones(data.shape, bool)
-    span = slice(rows[0], rows[-1] + 1)
-    outside[span] = False
-    for direction in (1, -1):
-        starts = data[:, ::direction].argmax(axis=1)[rows]
-        # Two far corners close the outline, so that its hull is that of one side alone.
-        corners = np.concatenate([np.column_stack([rows, starts]), [(rows[0], width), (rows[-1], width)]])
-        hull = np.sort(ConvexHull(corners).vertices)[:-2]
-        edge = np.interp(np.arange(span.start, span.stop), *corners[hull].T)
-        outside[span, ::direction] |= np.arange(width) < edge[:, None] - 1e-6
-    return outside
-
-
-def _solid_gaps(data: np.ndarray) -> np.ndarray | None:
-    """Return the zeros joined to the image's edge, unless noise in and around them shows them to be clipped data."""
-    pieces, kinds = Runs.encode(data + np.uint8(1)).pieces()
-    if len(kinds) > 12:
-        return None
-    labels = pieces.decode()
-    at_rim = np.isin(np.arange(len(kinds)), np.concatenate([labels[0], labels[-1], labels[:, 0], labels[:, -1]]))
-    return (at_rim & (kinds == 1))[labels]
+_SHORTEST_STROKE = 8
+# With more than this many abrupt marks, they are the specimen's own, clipped.
+_MOST_STROKES = 80
 
 
 def find_graphics(pixels: np.ndarray, valid: np.ndarray | None) -> np.ndarray | None:
-    """Return the pixels of straight, flat lines in the image's brightest or darkest value, and of their lettering."""
+    """Return the pixels of the marks in the image's brightest or darkest value, if there are any."""
     graphics = _frame(pixels)
     low, high = float(pixels.min()), float(pixels.max())
     # The tolerance is for the ringing of JPEG.
     for ink in (pixels >= high - 0.08 * (high - low), pixels <= low + 0.04 * (high - low)):
         if valid is not None:
             ink &= valid
-        if np.count_nonzero(ink) > 0.06 * ink.size:
+        if not _SHORTEST_BAR <= np.count_nonzero(ink) <= 0.06 * ink.size:
             continue
         for box in _drawn_shapes(pixels, ink, high - low):
             graphics = np.zeros(pixels.shape, bool) if graphics is None else graphics
@@ -75,7 +31,41 @@ def find_graphics(pixels: np.ndarray, valid: np.ndarray | None) -> np.ndarray | 
             pieces = ndimage.label(ink[zone], np.ones((3, 3)))[0]
             sizes = [max(s.stop - s.start for s in piece) for piece in ndimage.find_objects(pieces)]
             graphics[zone] |= ndimage.maximum_filter(np.array([0, *sizes])[pieces] >= max(6, length / 20), 5)
+    for level in (high, low):
+        for box, stroke in _strokes(pixels, level, high - low):
+            graphics = np.zeros(pixels.shape, bool) if graphics is None else graphics
+            graphics[box] |= stroke
     return graphics if graphics is not None and np.count_nonzero(graphics) < 0.2 * graphics.size else None
+
+
+def _strokes(pixels: np.ndarray, level: float, span: float) -> list[tuple[tuple[slice, ...], np.ndarray]]:
+    """Box and mask the marks at `level` that end abruptly. A clipped atom column or shadow fades out instead."""
+    clipped = np.count_nonzero(pixels == level)
+    if not 2 * _SHORTEST_STROKE <= clipped <= 0.15 * pixels.size:
+        return []
+    ink = (pixels >= level - 0.04 * span) & (pixels <= level + 0.04 * span)
+    pieces = ndimage.label(ink, np.ones((3, 3)))[0]
+    large = np.flatnonzero(np.bincount(pieces[ink]) >= 2 * _SHORTEST_STROKE)
+    if not 0 < len(large) <= 5 * _MOST_STROKES:
+        return []
+    boxes, strokes = ndimage.find_objects(pieces), []
+    for label in large:
+        box = grown(boxes[label - 1], 7, pixels.shape)
+        own, gap = pieces[box] == label, np.abs(pixels[box] - level)
+        distance = ndimage.distance_transform_cdt(~own)
+        beside, beyond = (gap[ring & ~ink[box]] for ring in (distance == 2, distance >= 5))
+        is_long = max(s.stop - s.start for s in boxes[label - 1]) >= _SHORTEST_STROKE
+        if not (is_long and len(beside) and len(beyond)) or np.mean(gap[own] < 0.015 * span) < 0.6:
+            continue
+        # Grey pixels that touch the ink are few on a drawn mark, and line a clipped one.
+        halfway = np.count_nonzero((distance == 1) & (gap < 0.5 * beyond.mean())) / np.count_nonzero(distance == 1)
+        if beside.mean() > max(0.8 * beyond.mean(), 0.08 * span) and halfway < 0.6:
+            filled = ndimage.binary_fill_holes(own)
+            # A plate is covered with its lettering. What a circle points out is not.
+            strokes.append((box, ndimage.maximum_filter(filled if 2 * own.sum() > filled.sum() else own, 5)))
+    # Where nearly all pixels at this level are specks, as the zeros of a low dose are, a few lie together by chance.
+    drawn = sum(np.count_nonzero(pixels[box][stroke] == level) for box, stroke in strokes)
+    return strokes if len(strokes) <= _MOST_STROKES and drawn > 0.1 * clipped else []
 
 
 def _drawn_shapes(pixels: np.ndarray, ink: np.ndarray, span: float) -> list[tuple[slice, ...]]:

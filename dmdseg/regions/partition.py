@@ -1,0 +1,81 @@
+"""A partition of the cells that keeps its regions' waves up to date as it changes."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from dmdseg.grids.canvas import Canvas
+from dmdseg.grids.cells import depths
+from dmdseg.grids.graph import group_medians, nearest_inside
+from dmdseg.spectra.echoes import find_echoes
+from dmdseg.spectra.survey import survey
+from dmdseg.spectra.waves import Waves
+
+# A region is measured again once this share of its cells has changed.
+_STALE = 0.15
+
+
+@dataclass(frozen=True)
+class Partition:
+    canvas: Canvas
+    labels: np.ndarray  # from 0, and -1 where there is no data
+    surveyed: Waves
+    drift: np.ndarray  # the cells that each region has gained or lost since it was measured
+    stacks: np.ndarray | None = None  # like `labels`, but layers that differ only in brightness share a number
+
+    @classmethod
+    def of(cls, canvas: Canvas, labels: np.ndarray) -> "Partition":
+        count = int(labels.max()) + 1
+        return cls(canvas, labels, survey(canvas, labels, np.arange(count)), np.zeros(count))
+
+    @cached_property
+    def waves(self) -> Waves:
+        """Each region's own waves."""
+        return self.surveyed.only(~find_echoes(self.canvas, self.surveyed))
+
+    @property
+    def count(self) -> int:
+        return len(self.surveyed)
+
+    def contested(self, reach: int) -> np.ndarray:
+        """Flag the cells that are within `reach` of a boundary."""
+        return _near_boundary(self.labels, reach)
+
+    def inside_stacks(self, reach: int) -> np.ndarray:
+        """Flag the cells that have only layers of their own stack within `reach`."""
+        if self.stacks is None:
+            return np.zeros(self.labels.shape, bool)
+        inside = self.labels >= 0
+        stack = group_medians(self.stacks[inside, None], self.labels[inside], self.count)[:, 0].astype(int)
+        names = np.where(self.waves.crystalline, self.count + stack, np.arange(self.count))
+        return ~_near_boundary(np.append(names, -1)[self.labels], reach)
+
+    def revised(self, labels: np.ndarray, count: int | None = None, stale: float = _STALE) -> "Partition":
+        """Move on to other labels, or to their first `count`. A region that is mostly an old one keeps its waves."""
+        count = count or int(labels.max()) + 1
+        used = (labels >= 0) & (labels < count)
+        sizes = np.bincount(labels[used], minlength=count)
+        both = used & (self.labels >= 0)
+        codes, shared = np.unique(labels[both] * np.int64(self.count) + self.labels[both], return_counts=True)
+        order = np.argsort(shared, kind="stable")
+        new, old = np.divmod(codes[order], self.count)
+        parent, common = np.zeros(count, np.intp), np.zeros(count)
+        parent[new], common[new] = old, shared[order]
+        drift = (
+            self.drift[parent]
+            + sizes
+            + np.bincount(self.labels[self.labels >= 0], minlength=self.count)[parent]
+            - 2 * common
+        )
+        outdated = np.flatnonzero(drift > stale * sizes)
+        waves = self.surveyed[parent]
+        if len(outdated):
+            waves[outdated], drift[outdated] = survey(self.canvas, labels, outdated), 0
+        return Partition(self.canvas, labels, waves, drift, self.stacks)
+
+
+def _near_boundary(labels: np.ndarray, reach: int) -> np.ndarray:
+    inside = labels >= 0
+    filled = labels if inside.all() else labels[*nearest_inside(inside)]
+    return (depths(filled, reach) < reach) & inside

@@ -1,0 +1,110 @@
+"""Place the boundaries to the pixel: each dot goes to the region that predicts it best, and the outline is smoothed."""
+
+import numpy as np
+from scipy import ndimage
+
+from dmdseg.grids.graph import nearest_inside, on_boundary
+from dmdseg.grids.resample import blocks, enlarge, grown, repeat, scaled
+from dmdseg.grids.runs import label_type
+from dmdseg.regions.partition import Partition
+from dmdseg.regions.prediction import REACH, bid
+from dmdseg.runtime.threads import stream, strips
+
+# All in cells, which are about one period wide.
+_EVIDENCE_BLUR = 0.4
+_OUTLINE_BLUR = 1.1
+# In nats. Where the image favours neither side, a boundary stays where the cells put it.
+_INERTIA = 1.5
+
+Box = tuple[slice, ...]
+
+
+def place_boundaries(partition: Partition) -> np.ndarray:
+    """Return the labels, from 1, of the pixels that the cells cover."""
+    grid, labels = partition.canvas.grid, partition.labels
+    if labels.max() == 0:
+        return np.ones([n * grid.cell_pixels for n in labels.shape], np.uint16)
+    dots, lead = _smooth(_assign_dots(partition), _OUTLINE_BLUR * grid.dots_per_cell)
+    return _to_pixels((dots + 1).astype(label_type(partition.count)), lead, grid.dot * grid.binning)
+
+
+def _assign_dots(partition: Partition) -> np.ndarray:
+    labels, per_cell = partition.labels, partition.canvas.grid.dots_per_cell
+    filled = labels if labels.min() >= 0 else labels[*nearest_inside(labels >= 0)]
+    dots = repeat(filled, per_cell)
+    contested = partition.contested(REACH)
+    if not contested.any():
+        return dots
+    bids = bid(partition, contested, REACH + 0.3, per_cell)
+    # Only differences between bids matter. Taking out each dot's best lets costs be blurred up to a bid's rim.
+    cell = np.unique(bids.cells, return_inverse=True)[1]
+    best = np.full((cell.max() + 1, per_cell, per_cell), np.inf, np.float32)
+    np.minimum.at(best, cell, bids.costs)
+    excess = bids.costs - best[cell]
+    ends = np.searchsorted(bids.regions, np.arange(partition.count + 1))
+
+    def blurred(label: int) -> tuple[int, Box, np.ndarray]:
+        own = slice(ends[label], ends[label + 1])
+        rows, columns = np.divmod(bids.cells[own], labels.shape[1])
+        box = slice(rows.min(), rows.max() + 1), slice(columns.min(), columns.max() + 1)
+        place, is_own = (rows - box[0].start, columns - box[1].start), filled[box] == label
+        cost = np.zeros(np.multiply(is_own.shape, per_cell), np.float32)
+        blocks(cost, per_cell)[place] = excess[own]
+        offered = np.zeros(is_own.shape, bool)
+        offered[place] = True
+        cost = ndimage.gaussian_filter(cost, _EVIDENCE_BLUR * per_cell, mode="nearest", truncate=2.5)
+        cost -= _INERTIA * enlarge(ndimage.gaussian_filter(is_own.astype(np.float32), 1.0), per_cell)
+        return label, scaled(box, per_cell), np.where(repeat(offered & contested[box], per_cell), cost, np.inf)
+
+    lowest = np.full(dots.shape, np.inf, np.float32)
+    for label, box, cost in stream(blurred, np.flatnonzero(np.diff(ends)).tolist()):
+        dots[box][cost < lowest[box]] = label
+        np.minimum(lowest[box], cost, out=lowest[box])
+    return dots
+
+
+def _smooth(dots: np.ndarray, blur: float) -> tuple[np.ndarray, np.ndarray]:
+    """Let each dot's surroundings vote. Returns the winners, and their lead over the runners-up."""
+    reach = int(2.8 * blur)
+    offsets = np.arange(-reach, reach + 1) / blur
+    # Unlike a Gaussian, this kernel has no second moment, so it does not shrink round grains.
+    kernel = (3 - offsets**2) * np.exp(-(offsets**2) / 2)
+    kernel /= kernel.sum()
+
+    def votes(item: tuple[int, Box]) -> tuple[int, Box, np.ndarray]:
+        label, box = item[0], grown(item[1], int(blur) + 1, dots.shape)
+        share = (dots[box] == label).astype(np.float32)
+        for axis in (0, 1):
+            share = ndimage.correlate1d(share, kernel, axis, mode="nearest")
+        return label, box, share
+
+    winners, best, second = dots.copy(), np.zeros(dots.shape, np.float32), np.zeros(dots.shape, np.float32)
+    present = [(label, box) for label, box in enumerate(ndimage.find_objects(dots + 1)) if box]
+    for label, box, share in stream(votes, present):
+        winners[box][share > best[box]] = label
+        np.maximum(second[box], np.minimum(share, best[box]), out=second[box])
+        np.maximum(best[box], share, out=best[box])
+    best -= second
+    return winners, best
+
+
+def _to_pixels(dots: np.ndarray, lead: np.ndarray, factor: int) -> np.ndarray:
+    """Enlarge the labels, with each boundary where the interpolated lead changes hands."""
+    pixels = repeat(dots, factor)
+    if factor == 1:
+        return pixels
+    rows, columns = np.nonzero(on_boundary(dots))
+    position = (np.arange(factor) + 0.5) / factor - 0.5
+    along = np.clip(1 - np.abs(position - np.array([[-1], [0], [1]])), 0, None)
+    weights = np.einsum("ay,bx->abyx", along, along).reshape(9, -1).astype(np.float32)
+    down, across = np.indices((3, 3)).reshape(2, 9) - 1
+    for part in strips(len(rows), 9 * max(factor**2, 9)):
+        near = (
+            (rows[part, None] + down).clip(0, len(dots) - 1),
+            (columns[part, None] + across).clip(0, dots.shape[1] - 1),
+        )
+        names = dots[near]
+        support = ((names[:, :, None] == names[:, None, :]) * (lead[near] + 1e-6)[:, None, :]) @ weights
+        chosen = np.take_along_axis(names, support.argmax(axis=1), axis=1)
+        blocks(pixels, factor)[rows[part], columns[part]] = chosen.reshape(-1, factor, factor)
+    return pixels

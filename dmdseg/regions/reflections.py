@@ -1,0 +1,119 @@
+"""The test of reflections: does one side of a boundary have waves that the other lacks?
+
+Both sides are read through the same windows, set along the boundary, so a slow change within a crystal is no step.
+A window is as wide as the wave keeps its phase: perfect crystals are told apart by a few degrees, bent ones are not.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import sparse
+
+from dmdseg.grids.canvas import Canvas
+from dmdseg.grids.graph import contacts, distinct_pairs, group_sums, on_boundary
+from dmdseg.grids.windows import windows
+from dmdseg.regions.prediction import RIM_WEIGHT
+from dmdseg.spectra.peaks import friedel_distances
+from dmdseg.spectra.waves import CellWaves, Waves
+
+# The waves that a side lacks must make this share of the lattice's power. Weak harmonics come and go with thickness.
+_SHARE = 0.25
+# A side lacks a wave if it has less than this share of its amplitude: if it is amorphous, and if it is a crystal,
+# whose waves tilt and thickness alone dim that much.
+_LACKING, _LACKING_IN_CRYSTAL = 1 / 3, 0.29
+# In nats. The frequencies are known by now, so this is less than it takes to find a lattice.
+_SIGNIFICANT = 8.0
+# The windows' sigmas, in cells.
+_WIDTHS = np.array([1.4, 2.0, 2.8, 4.0, 5.6])
+_MOST_WINDOWS = 12
+# In cells: two waves are the same if they keep in phase over this distance.
+_IN_PHASE = 4
+
+
+@dataclass(frozen=True)
+class _Claims:
+    """One side's waves, put to the other side, through windows along their boundary."""
+
+    owners: np.ndarray
+    others: np.ndarray
+    of_window: np.ndarray  # the claim that each window serves
+    ends: np.ndarray  # (windows, 2): a cell of the owner, and the other side's cell beside it
+
+
+def judge_reflections(canvas: Canvas, labels: np.ndarray, waves: Waves) -> tuple[np.ndarray, np.ndarray]:
+    """Return the pairs of regions that touch, and (pairs, 2): each side's case for staying apart, made at 1."""
+    touching = contacts(labels)
+    pairs, which = distinct_pairs(labels.ravel()[touching])
+    touching = touching[np.argsort(which, kind="stable")]
+    owners, others = pairs.ravel(), pairs[:, ::-1].ravel()
+    lengths = np.bincount(which, minlength=len(pairs))
+    lengths, starts = np.repeat(lengths, 2), np.repeat(np.cumsum(lengths) - lengths, 2)
+    sigmas = _window_sigmas(canvas, waves)[owners] * waves.crystalline[owners]
+    case = np.zeros(len(owners))
+    for sigma in np.unique(sigmas[sigmas > 0]):
+        chosen = np.flatnonzero(sigmas == sigma)
+        counts = np.ceil(lengths[chosen] / (2 * sigma)).astype(int).clip(1, _MOST_WINDOWS)
+        of_window = np.repeat(np.arange(len(chosen)), counts)
+        along = (np.arange(len(of_window)) - (np.cumsum(counts) - counts)[of_window] + 0.5) / counts[of_window]
+        ends = touching[starts[chosen][of_window] + (along * lengths[chosen][of_window]).astype(int)]
+        ends = np.where(labels.ravel()[ends[:, :1]] == owners[chosen][of_window, None], ends, ends[:, ::-1])
+        case[chosen] = _weigh(canvas, labels, waves, _Claims(owners[chosen], others[chosen], of_window, ends), sigma)
+    return pairs, case.reshape(-1, 2)
+
+
+def _window_sigmas(canvas: Canvas, waves: Waves) -> np.ndarray:
+    """Choose for each region the window that covers about the area over which its waves keep their phase."""
+    power = waves.amplitudes**2
+    coherent = np.sum(waves.coherent * power, axis=1) / (power.sum(axis=1) + 1e-30)
+    wanted = 0.45 * np.sqrt(coherent) / canvas.grid.cell + 1e-9
+    return _WIDTHS[np.abs(np.log(wanted[:, None] / _WIDTHS)).argmin(axis=1)]
+
+
+def _weigh(canvas: Canvas, labels: np.ndarray, waves: Waves, claims: _Claims, sigma: float) -> np.ndarray:
+    """A claim needs both: a difference that noise does not make, and one that is large."""
+    owners, others = claims.owners, claims.others
+    here, there, noise = _read_both_sides(canvas, labels, waves, claims, sigma)
+    # A wave that the other side has further in is only dimmed here, by a defect or by thickness.
+    distances = friedel_distances(waves.frequencies[owners, : here.shape[1], None], waves.frequencies[others, None])
+    same = np.exp(-((2 * np.pi * _IN_PHASE * canvas.grid.cell * distances) ** 2))
+    further_in = np.max(same * waves.amplitudes[others, None] ** 2, axis=2) * waves.crystalline[others, None]
+    there = np.maximum(there, further_in)
+    evidence = np.sum(np.maximum(np.sqrt(here) - np.sqrt(there), 0) ** 2 / (noise + 1e-30), axis=1)
+    lacking = np.where(waves.crystalline[others], _LACKING_IN_CRYSTAL, _LACKING)
+    return np.minimum(evidence / _SIGNIFICANT, lacking / (_ratio_of_weakest_share(here, there) + 1e-3))
+
+
+def _read_both_sides(
+    canvas: Canvas, labels: np.ndarray, waves: Waves, claims: _Claims, sigma: float
+) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """Return three of (claims, waves): each side's power along the boundary, and the noise of their difference."""
+    claim, cells = claims.of_window, claims.ends.T.ravel()
+    seen = windows(labels, cells, labels.ravel()[cells], sigma)
+    seen.data *= np.where(on_boundary(labels).ravel(), np.float32(RIM_WEIGHT), np.float32(1))[seen.indices]
+    covered = seen.data * canvas.cell_cover.ravel()[seen.indices]
+    window = np.repeat(np.arange(len(cells)), np.diff(seen.indptr))
+    weight = np.bincount(window, covered, len(cells)) + 1e-9
+    samples = canvas.grid.cell**2 * weight**2 / (np.bincount(window, covered * seen.data, len(cells)) + 1e-9)
+    samples = samples.reshape(2, -1) + 1e-9
+
+    speakers = np.tile(claims.owners[claim], 2)[window]
+    codes, entry = np.unique(speakers * np.int64(labels.size) + seen.indices, return_inverse=True)
+    local = CellWaves(canvas, waves, *np.divmod(codes, labels.size)).amplitudes()
+    sums = sparse.csr_array((seen.data, entry, seen.indptr), shape=(len(cells), len(codes))) @ local
+    noise = 4 * waves.noise[claims.owners, : local.shape[1]]
+    power = (np.abs(sums) ** 2 / weight[:, None] ** 2).reshape(2, len(claim), -1) - noise[claim] / samples[..., None]
+
+    trust = 1 / (1 / samples).sum(axis=0)
+    total = np.bincount(claim, trust)[:, None]
+    here, there = (
+        group_sums(side * trust[:, None], np.arange(len(claim)), claim, len(total)) / total for side in power
+    )
+    return np.maximum(here, 0), np.maximum(there, 0), noise / total
+
+
+def _ratio_of_weakest_share(here: np.ndarray, there: np.ndarray) -> np.ndarray:
+    """Return the ratio of amplitudes, there to here, below which `_SHARE` of the power here lies."""
+    ratios = np.sqrt(there / (here + 1e-30))
+    order = np.argsort(ratios, axis=1)
+    shares = np.cumsum(np.take_along_axis(here, order, 1), axis=1) / (here.sum(axis=1, keepdims=True) + 1e-30)
+    return np.take_along_axis(ratios, order, 1)[np.arange(len(order)), (shares >= _SHARE).argmax(axis=1)]

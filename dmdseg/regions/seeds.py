@@ -1,0 +1,36 @@
+"""Look through what seems amorphous for crystals too faint for the features, whose window is only a few periods."""
+
+import numpy as np
+
+from dmdseg.regions.partition import Partition
+from dmdseg.spectra.survey import survey
+from dmdseg.spectra.waves import PROOF
+
+# The sides of the squares that are searched, in cells.
+_SIDES = (12, 8)
+# A square holds only part of a crystal, so part of the proof will do. The tests have the last word.
+_PROMISING = 0.4 * PROOF
+
+
+def with_seeds(partition: Partition) -> np.ndarray:
+    """Return the labels, with a new one for each square that shows signs of a lattice."""
+    labels = partition.labels
+    amorphous = np.append(~partition.waves.crystalline, False)[labels]
+    rows, columns = np.indices(labels.shape)
+    offers = []
+    for side in _SIDES:
+        for shift in (0, side // 2):
+            squares = np.where(
+                amorphous, (rows + shift) // side * (labels.shape[1] // side + 2) + (columns + shift) // side, -1
+            )
+            full = np.flatnonzero(np.bincount(squares[amorphous], minlength=1) >= side**2 / 3)
+            if len(full):
+                evidence = survey(partition.canvas, squares, full).evidence.sum(axis=1)
+                offers += [
+                    (e, np.flatnonzero(squares == s)) for e, s in zip(evidence, full, strict=True) if e > _PROMISING
+                ]
+    seeded, label = labels.copy(), partition.count
+    for _, cells in sorted(offers, key=lambda offer: -offer[0]):
+        if np.mean(seeded.ravel()[cells] >= partition.count) < 0.1:
+            seeded.ravel()[cells], label = label, label + 1
+    return seeded

@@ -1,0 +1,53 @@
+"""Waves that are real, but are no lattice of the region that shows them.
+
+The lens spreads a trace of a strong crystal's fringes over the whole image. Mains hum, a camera's columns and the
+blocks of JPEG draw faint stripes along its axes. Vacuum is quiet enough for all of these to be significant.
+"""
+
+import numpy as np
+
+from dmdseg.grids.canvas import Canvas
+from dmdseg.spectra.peaks import friedel_distances
+from dmdseg.spectra.waves import PROOF, Waves
+
+# An echo has less than this share of the amplitude of the image's strongest wave (more, along an axis)...
+_FAINT, _FAINT_STRIPES = 0.15, 0.25
+# ...and either looks instrumental, or makes less than this share of its region's variance.
+_SLIGHT = 0.02
+# In pixels. Resampling and scanning leave their marks at shorter periods.
+_SHORTEST = 3.2
+_OFF_AXIS = np.radians(1.5)
+
+
+def looks_instrumental(canvas: Canvas, waves: Waves) -> np.ndarray:
+    """Flag the waves that run along an axis of the image, or are barely resolved by its pixels."""
+    radii = np.linalg.norm(waves.frequencies, axis=2)
+    return (np.abs(waves.frequencies).min(axis=2) <= _OFF_AXIS * radii) | (radii * _SHORTEST > canvas.grid.binning)
+
+
+def find_echoes(canvas: Canvas, waves: Waves) -> np.ndarray:
+    """Flag the waves of each region that has only echoes, and the same stripes where they cross a crystal."""
+    amplitudes = waves.recorded(canvas)
+    strongest = amplitudes[waves.crystalline].max(initial=0)
+    faint = amplitudes < _FAINT * strongest
+    instrumental = (amplitudes < _FAINT_STRIPES * strongest) & looks_instrumental(canvas, waves)
+    slight = faint & (amplitudes**2 / 2 <= _SLIGHT * waves.variance[:, None])
+    echoes = (instrumental | slight).all(axis=1, keepdims=True) & (amplitudes > 0)
+    stripes = waves.frequencies[echoes & instrumental & (waves.evidence > PROOF)]
+    distances = friedel_distances(waves.frequencies[instrumental][:, None], stripes)
+    echoes[instrumental] |= np.any(distances < 0.02 * np.hypot(*stripes.T), axis=1)
+    return echoes
+
+
+def describe_stripes(canvas: Canvas, waves: Waves) -> list[str]:
+    """Name the instrument's strongest stripes, if there are any."""
+    evidence = waves.evidence * (find_echoes(canvas, waves) & looks_instrumental(canvas, waves))
+    if evidence.max(initial=0) < PROOF:
+        return []
+    frequency = np.abs(waves.frequencies.reshape(-1, 2)[evidence.argmax()]) / canvas.grid.binning
+    per_block = 8 * frequency
+    if np.abs(per_block - np.rint(per_block)).max() < 0.02:
+        cause = "the 8-pixel blocks of JPEG compression"
+    else:
+        cause = "mains hum or scan noise" if frequency[0] > frequency[1] else "the camera's columns or scan noise"
+    return [f"faint stripes {1 / np.hypot(*frequency):.1f} pixels apart are taken for {cause}, not for a lattice"]

@@ -1,0 +1,111 @@
+"""Each region's plane waves, as a table, and their complex amplitudes in single cells."""
+
+from dataclasses import dataclass, fields, replace
+
+import numpy as np
+
+from dmdseg.grids.canvas import Canvas
+from dmdseg.grids.resample import blocks
+
+MOST_WAVES = 12
+# In cycles per window.
+HALO_RADII = np.array([2.0, 3.0, 4.5, 6.5, 9.0])
+# Noise reaches this much evidence in one region of e^14, a million. That leaves room for regions that choose their
+# own pixels, and so fit a little of the noise.
+PROOF = 14.0
+# A peak with this much is worth following up: noise makes one in a region of twenty.
+HINT = 3.0
+
+
+@dataclass(frozen=True)
+class Waves:
+    """A row a region. Its waves come strongest first, and the unused places are 0. Power is as whitened."""
+
+    frequencies: np.ndarray  # (regions, waves, 2): ky and kx in cycles per sample
+    amplitudes: np.ndarray  # (regions, waves): of the cosines
+    noise: np.ndarray  # (regions, waves): the variance that white noise would have, to be as loud near the wave
+    evidence: np.ndarray  # (regions, waves): minus the logarithm of the chance that noise makes such a peak anywhere
+    coherent: np.ndarray  # (regions, waves): the area over which the wave keeps its phase, in samples
+    area: np.ndarray  # (regions,): the same for a perfect wave
+    variance: np.ndarray  # (regions,): before whitening
+    patchy: np.ndarray  # (regions,): the power of the sure peaks that only a part of it shows, over that of all peaks
+    halo: np.ndarray  # (regions, radii): the logarithm of the power between the peaks, before whitening
+
+    @classmethod
+    def none(cls, count: int) -> "Waves":
+        shapes = [(MOST_WAVES, 2), *[(MOST_WAVES,)] * 4, (), (), (), (len(HALO_RADII),)]
+        return cls(*(np.zeros((count, *shape)) for shape in shapes))
+
+    def __len__(self) -> int:
+        return len(self.area)
+
+    def __getitem__(self, regions: np.ndarray) -> "Waves":
+        return Waves(*(getattr(self, field.name)[regions] for field in fields(self)))
+
+    def __setitem__(self, regions: np.ndarray, rows: "Waves") -> None:
+        for field in fields(self):
+            getattr(self, field.name)[regions] = getattr(rows, field.name)
+
+    @property
+    def crystalline(self) -> np.ndarray:
+        return self.proof > 1
+
+    @property
+    def proof(self) -> np.ndarray:
+        """The evidence of all of a region's waves, over what a lattice needs. Chance alone gives each a hint."""
+        return (np.maximum(self.evidence - HINT, 0).sum(axis=1) + HINT) / PROOF
+
+    def recorded(self, canvas: Canvas) -> np.ndarray:
+        """Return the amplitudes as they were before whitening."""
+        return self.amplitudes / canvas.response.at(np.linalg.norm(self.frequencies, axis=2))
+
+    def only(self, kept: np.ndarray) -> "Waves":
+        """Drop the waves that are not `kept`, and close the gaps."""
+        order = np.arange(len(self))[:, None], np.argsort(~kept, axis=1, kind="stable")
+        by_wave = {
+            name: (getattr(self, name) * kept)[order] for name in ("amplitudes", "noise", "evidence", "coherent")
+        }
+        return replace(self, frequencies=(self.frequencies * kept[..., None])[order], **by_wave)
+
+
+class CellWaves:
+    """Pairs of a cell and a region, sorted by region: that region's waves as they run through that cell."""
+
+    def __init__(self, canvas: Canvas, waves: Waves, regions: np.ndarray, cells: np.ndarray) -> None:
+        side = canvas.grid.cell
+        rows, columns = np.divmod(cells, canvas.cell_cover.shape[1])
+        self.samples = blocks(canvas.samples, side)[rows, columns].reshape(len(cells), side * side)
+        starts = np.flatnonzero(np.diff(regions, prepend=-1))
+        present = regions[starts]
+        self.count = count = max(1, int(np.count_nonzero(waves.amplitudes[present], axis=1).max(initial=0)))
+        frequencies, used = waves.frequencies[:, :count], waves.amplitudes[present, :count] > 0
+        ends = np.append(starts[1:], len(cells))[: len(starts)]
+        self._parts = [slice(a, b) for a, b, any_ in zip(starts, ends, used[:, 0], strict=True) if any_]
+
+        within = np.indices((side, side)).reshape(2, -1).T @ frequencies[present[used[:, 0]]].swapaxes(1, 2)
+        self._bases = (_phasors(within) * used[used[:, 0], None]).view(np.float32)
+        steps = (frequencies * side)[regions]
+        self._phases = _phasors(steps[..., 0] * rows[:, None] + steps[..., 1] * columns[:, None])
+
+    def amplitudes(self) -> np.ndarray:
+        """Return (cells, waves): complex amplitudes, which are the same in every cell for a perfect wave."""
+        sums = np.zeros((len(self.samples), 2 * self.count), np.float32)
+        for part, basis in zip(self._parts, self._bases, strict=True):
+            np.matmul(self.samples[part], basis, out=sums[part])
+        return sums.view(np.complex64) * self._phases * np.float32(2 / self.samples.shape[1])
+
+    def without(self, amplitudes: np.ndarray) -> np.ndarray:
+        """Return (cells, samples): what is left of the samples once waves of these `amplitudes` are taken out."""
+        local = (amplitudes * self._phases.conj()).view(np.float32)
+        left = self.samples.copy()
+        for part, basis in zip(self._parts, self._bases, strict=True):
+            left[part] -= local[part] @ basis.T
+        return left
+
+
+def _phasors(cycles: np.ndarray) -> np.ndarray:
+    """Return exp(-2 pi i cycles). Single precision is many times faster, and enough once whole cycles are gone."""
+    angles = (cycles - np.rint(cycles)).astype(np.float32) * np.float32(-2 * np.pi)
+    phasors = np.empty(angles.shape, np.complex64)
+    phasors.real, phasors.imag = np.cos(angles), np.sin(angles)
+    return phasors
