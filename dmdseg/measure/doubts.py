@@ -42,7 +42,7 @@ def _of_regions(partition: Partition) -> list[tuple[str, ...]]:
     crystalline = waves.crystalline
     instrumental = (looks_instrumental(partition.canvas, waves) | (waves.amplitudes == 0)).all(axis=1)
     # A lattice that fills its region's variance is no camera's pattern, whichever way it runs.
-    weak = np.sum(waves.recorded(partition.canvas) ** 2, axis=1) / 2 < 0.1 * waves.variance
+    weak = waves.order(partition.canvas) < 0.1
     reasons = {
         "faint lattice: the outline is rough and fainter crystals may be missed": crystalline & (waves.proof < _FAINT),
         "may hold a lattice too faint to be sure of": ~crystalline & (waves.proof > _NEARLY_A_LATTICE),

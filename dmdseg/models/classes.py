@@ -13,6 +13,8 @@ _PLANE = np.stack(np.meshgrid(np.arange(-14, 14.1, 0.7), np.arange(0, 14.1, 0.7)
 _LOG_RADII = np.arange(np.log(1.5), np.log(24), 0.05)
 _MOST_CLUSTERED = 400
 _ORDER_WEIGHT = 1.6
+# In grouping, losing a third of the order outweighs any turn.
+_ORDER_FIRST = 1.5
 # About a turn of ten degrees, or an eighth in spacing.
 _UNKNOWN_BEYOND = 0.3
 
@@ -51,6 +53,7 @@ def group(textures: list[Texture], areas: np.ndarray, count: int) -> np.ndarray:
     vectors[:, -1] /= max(0.2, *(texture.order for texture in textures))
     # A lattice that barely shows, as under contamination, is nearer to none than to a clear one.
     vectors[:, : len(_PLANE) + len(_LOG_RADII)] *= vectors[:, -1:] / _ORDER_WEIGHT
+    vectors[:, -1] *= _ORDER_FIRST
     largest = np.argsort(-areas, kind="stable")[: max(_MOST_CLUSTERED, count)]
     # Weighted by area, Ward would rather halve the main phase than keep a minor one. Unweighted, it keeps any speck.
     weights = np.sqrt(areas[largest])

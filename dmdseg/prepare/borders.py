@@ -50,12 +50,18 @@ def _off_paper(paper: np.ndarray) -> Box:
 
     def margin(lines: np.ndarray, depth: int) -> int:
         is_margin = depth >= _THINNEST_MARGIN and lines[:depth].mean() > 0.5 > lines[depth + 2 : depth + 6].mean()
-        return depth if is_margin else 0
+        return depth if is_margin and not _is_speckled(~lines[:depth]) else 0
 
     sides = zip((paper[:, block[1]], paper[block[0]].T), block, strict=True)
     return tuple(
         slice(margin(lines, s.start), len(lines) - margin(lines[::-1], len(lines) - s.stop)) for lines, s in sides
     )
+
+
+def _is_speckled(marks: np.ndarray) -> bool:
+    """Lettering hangs together. Noise that was clipped leaves lone pixels."""
+    joined = np.count_nonzero(marks[1:] & marks[:-1]) + np.count_nonzero(marks[:, 1:] & marks[:, :-1])
+    return bool(marks.mean() > 1e-3 and 2 * joined < np.count_nonzero(marks))
 
 
 def _unrepeated(lines: np.ndarray) -> slice:

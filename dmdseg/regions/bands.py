@@ -43,6 +43,7 @@ def find_bands(partition: Partition, verdicts: Verdicts) -> np.ndarray:
     # Where two crystals overlap, or meet in a row of dislocations, the band shows the waves of both.
     is_seam = ((width < _WIDEST_SEAM) & (area > _SEAM_ASPECT * width**2)) | (area < _CORELESS_AREA)
     borrowed = is_seam & crystalline & ~_has_own_waves(partition, verdicts, is_seam, width, area)
+    borrowed |= is_seam & crystalline & (area > _OVERLAP_ASPECT * width**2) & _is_disordered(partition, pairs)
     too_small = (width < _NARROWEST_AMORPHOUS) | (area < _LEAST_AMORPHOUS_AREA)
     bands = borrowed | np.where(crystalline, width < NARROWEST_CRYSTAL, too_small)
     # Of two that touch, the wider is spared for now: with the other's cells it may be wide enough.
@@ -72,6 +73,14 @@ def _has_own_waves(
         known[seam] |= nearest < tolerance[seam]
     power = waves.amplitudes**2
     return np.sum(power * ~known, axis=1) > _OWN_SHARE * power.sum(axis=1)
+
+
+def _is_disordered(partition: Partition, pairs: np.ndarray) -> np.ndarray:
+    """Flag the regions with far less order than any neighbour: a gap or a row of defects, which also makes peaks."""
+    order = partition.waves.order(partition.canvas)
+    least_beside = np.full(len(order), np.inf)
+    np.minimum.at(least_beside, pairs.ravel(), order[pairs[:, ::-1].ravel()])
+    return order < least_beside / 2
 
 
 def _beats(frequencies: np.ndarray) -> np.ndarray:

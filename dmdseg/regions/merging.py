@@ -10,6 +10,7 @@ from dmdseg.grids.cells import connected, dissolve
 from dmdseg.grids.graph import adjacent_pairs, on_boundary
 from dmdseg.grids.ward import ward_patches
 from dmdseg.regions.bands import find_bands
+from dmdseg.regions.chance import without_chance_crystals
 from dmdseg.regions.competition import compete
 from dmdseg.regions.cues import Cues
 from dmdseg.regions.joining import join, join_cheapest, ward_costs
@@ -32,7 +33,7 @@ def find_regions(canvas: Canvas, features: np.ndarray) -> tuple[Partition, Cues]
     """Partition the cells of `features` (rows, columns, n)."""
     inside = ndimage.maximum_filter(canvas.cell_cover > 0, 3)
     partition = _settle(Partition.of(canvas, _propose(features, inside)), features, inside)
-    partition = _try(with_seeds(partition), partition, features)
+    partition = without_chance_crystals(_try(with_seeds(partition), partition, features))
     cues = Cues.of(partition, features)
     proposal = split_at_steps(partition, cues)
     return _try(proposal, replace(partition, stacks=find_stacks(proposal, partition, cues)), features, cues), cues

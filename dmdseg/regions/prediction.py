@@ -24,7 +24,7 @@ RIM_WEIGHT = 0.35
 _FREEDOM = 40
 # The wander of the background, relative to the local contrast, that amorphous matter makes.
 _WANDER = 0.25
-# A lattice fades towards a crystal's rim, so only this share of the amplitude further in is expected there.
+# A lattice fades towards a crystal's surface, so only this share of the amplitude further in is expected there.
 _FADING = 0.72
 # Student's t with so many degrees of freedom: one bright column in a boundary's core must not outvote its surroundings.
 _TAILS = 3
@@ -77,7 +77,8 @@ def bid(partition: Partition, contested: np.ndarray, reach: float, parts: int = 
     noise = (4 * waves.noise / (waves.amplitudes**2 * grid.cell**2 + 1e-30))[:, : local.count].astype(np.float32)
     fitted = summed(local.amplitudes().view(np.float32)).view(np.complex64)
     fitted /= weight[:, None] + 0.5 * noise[regions] + np.float32(1e-3)
-    left = local.without(fitted * np.float32(_FADING))
+    at_rim = _dilated(np.append(~waves.crystalline, False)[labels], 2 * REACH + 1).ravel()[cells]
+    left = local.without(fitted * np.where(at_rim, np.float32(_FADING), np.float32(1))[:, None])
     left *= left
     # No model is exact, and a blank area must not be infinitely likely.
     floor = np.float32(1e-3 * np.vdot(local.samples, local.samples) / max(local.samples.size, 1) + 1e-20)

@@ -14,6 +14,10 @@ from dmdseg.spectra.waves import PROOF, Waves
 _FAINT, _FAINT_STRIPES = 0.15, 0.25
 # ...and either looks instrumental, or makes less than this share of its region's variance.
 _SLIGHT = 0.02
+# Whitening and Fresnel fringes ring into a hole with up to this share of the amplitude around it.
+_TRACE = 0.08
+# In units of the proof that a lattice needs.
+_BARELY = 3.0
 # In pixels. Resampling and scanning leave their marks at shorter periods.
 _SHORTEST = 3.2
 _OFF_AXIS = np.radians(1.5)
@@ -32,11 +36,23 @@ def find_echoes(canvas: Canvas, waves: Waves) -> np.ndarray:
     faint = amplitudes < _FAINT * strongest
     instrumental = (amplitudes < _FAINT_STRIPES * strongest) & looks_instrumental(canvas, waves)
     slight = faint & (amplitudes**2 / 2 <= _SLIGHT * waves.variance[:, None])
-    echoes = (instrumental | slight).all(axis=1, keepdims=True) & (amplitudes > 0)
+    echoes = (instrumental | slight).all(axis=1) | _is_ringing(waves, amplitudes, strongest)
+    echoes = echoes[:, None] & (amplitudes > 0)
     stripes = waves.frequencies[echoes & instrumental & (waves.evidence > PROOF)]
     distances = friedel_distances(waves.frequencies[instrumental][:, None], stripes)
     echoes[instrumental] |= np.any(distances < 0.02 * np.hypot(*stripes.T), axis=1)
     return echoes
+
+
+def _is_ringing(waves: Waves, amplitudes: np.ndarray, strongest: float) -> np.ndarray:
+    """Flag the regions that have only a trace of the strongest lattice: at its spacing, or barely seen at another."""
+    radii = np.linalg.norm(waves.frequencies, axis=2)
+    loud = radii[(amplitudes > strongest / 2) & waves.crystalline[:, None]]
+    quiet = np.flatnonzero(amplitudes.max(axis=1) < _TRACE * strongest)
+    ringing = np.zeros(len(waves), bool)
+    ringing[quiet] = np.any(np.abs(radii[quiet, :, None] / np.unique(loud.round(3)) - 1) < 0.12, axis=(1, 2))
+    ringing[quiet] |= waves.proof[quiet] < _BARELY
+    return ringing
 
 
 def describe_stripes(canvas: Canvas, waves: Waves) -> list[str]:

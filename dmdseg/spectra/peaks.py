@@ -123,16 +123,22 @@ def centroids(power: np.ndarray, peaks: Peaks, widths: np.ndarray) -> tuple[np.n
     """
     size = np.array([power.shape[1], 2 * (power.shape[2] - 1)])
     reach = np.maximum(1.3 / widths[peaks.owner], _SMEAR * np.hypot(*peaks.frequencies.T))[:, None]
-    bins, inside = [], []
+    # A tenth of the power lies in the first side lobes, which count too where no other peak can be.
+    lobes = np.maximum(
+        reach, np.minimum(3.2 / widths[peaks.owner], 3 * _SMEAR * np.hypot(*peaks.frequencies.T))[:, None]
+    )
+    bins, inside, in_lobes = [], [], []
     for centre, length in zip(peaks.frequencies.T[:, :, None], size, strict=True):
-        most = int(np.ceil(reach.max(initial=0) * length))
+        most = int(np.ceil(lobes.max(initial=0) * length))
         bins.append(np.rint(centre * length).astype(np.intp) + np.arange(-most, most + 1))
         inside.append(np.abs(bins[-1] / length - centre) <= np.maximum(reach, 1.01 / length))
+        in_lobes.append(np.abs(bins[-1] / length - centre) <= np.maximum(lobes, 1.01 / length))
     around = power_at(power, peaks.owner[:, None, None], bins[0][:, :, None], bins[1][:, None])
     floor = np.minimum(np.maximum(0.01 * peaks.height, 3 * peaks.noise), 0.5 * peaks.height)
     weights = np.maximum(around - floor[:, None, None], 0) * inside[0][:, :, None] * inside[1][:, None]
     centres = np.stack([np.einsum("pyx,py->p", weights, bins[0]), np.einsum("pyx,px->p", weights, bins[1])], axis=1)
-    energy = np.sum((around - peaks.noise[:, None, None]) * (weights > 0), axis=(1, 2))
+    counted = (around > 3 * peaks.noise[:, None, None]) & in_lobes[0][:, :, None] & in_lobes[1][:, None]
+    energy = np.sum((around - peaks.noise[:, None, None]) * (counted | (weights > 0)), axis=(1, 2))
     return centres / weights.sum(axis=(1, 2))[:, None] / size, energy / size.prod()
 
 

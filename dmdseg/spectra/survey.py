@@ -12,7 +12,7 @@ from dmdseg.grids.cells import deepest, depths
 from dmdseg.grids.graph import group_sums
 from dmdseg.grids.resample import scaled
 from dmdseg.runtime.threads import each
-from dmdseg.spectra.peaks import centroids, fast_length, find_peaks, power_spectra, ring_background, rings
+from dmdseg.spectra.peaks import Peaks, centroids, fast_length, find_peaks, power_spectra, ring_background, rings
 from dmdseg.spectra.waves import HALO_RADII, HINT, MOST_WAVES, PROOF, CellWaves, Waves
 
 Box = tuple[slice, ...]
@@ -96,8 +96,8 @@ def _measure(canvas: Canvas, labels: np.ndarray, depth: np.ndarray, batch: list[
     lowest = np.maximum(2 / widths, _SLOWEST / grid.span)
     peaks = find_peaks(power, background, widths, lowest, least=np.log(area) + HINT)
     frequencies, energy = centroids(power, peaks, widths)
-    order = np.lexsort((-energy, peaks.owner))
-    order = order[peaks.ranks() < MOST_WAVES]
+    recorded = energy / canvas.response.at(np.hypot(*frequencies.T)) ** 2
+    order = _strongest(peaks, energy, recorded)
     peaks, frequencies, energy = peaks[order], frequencies[order], energy[order]
 
     waves, place = Waves.none(len(batch)), (peaks.owner, peaks.ranks())
@@ -117,7 +117,16 @@ def _measure(canvas: Canvas, labels: np.ndarray, depth: np.ndarray, batch: list[
     own = _widespread(canvas, waves, owners[tile], places, weights[tile, rows, columns])
     strays = ~own & (waves.evidence > PROOF / 2)
     waves.patchy[:] = np.sum(waves.amplitudes**2 * strays, axis=1) / (np.sum(waves.amplitudes**2, axis=1) + 1e-30)
-    return waves.only(own & (waves.amplitudes > _FAINTEST * waves.amplitudes[:, :1]))
+    clear = [a > _FAINTEST * a.max(axis=1, keepdims=True) for a in (waves.amplitudes, waves.recorded(canvas))]
+    return waves.only(own & (clear[0] | clear[1]))
+
+
+def _strongest(peaks: Peaks, whitened: np.ndarray, recorded: np.ndarray) -> np.ndarray:
+    """Index the peaks to keep. Whitening lifts harmonics over their fundamentals, so those keep half the places."""
+    is_main = np.zeros(len(whitened), bool)
+    is_main[np.lexsort((-recorded, peaks.owner))[peaks.ranks() < MOST_WAVES // 2]] = True
+    kept = np.lexsort((-whitened, ~is_main, peaks.owner))[peaks.ranks() < MOST_WAVES]
+    return kept[np.lexsort((-whitened[kept], peaks.owner[kept]))]
 
 
 def _cut_out(canvas: Canvas, labels: np.ndarray, depth: np.ndarray, batch: list[_Subject]) -> tuple[np.ndarray, ...]:

@@ -59,6 +59,10 @@ class Waves:
         """Return the amplitudes as they were before whitening."""
         return self.amplitudes / canvas.response.at(np.linalg.norm(self.frequencies, axis=2))
 
+    def order(self, canvas: Canvas) -> np.ndarray:
+        """Return the share of each region's variance that its waves make."""
+        return np.sum(self.recorded(canvas) ** 2, axis=1) / (2 * self.variance + 1e-30)
+
     def only(self, kept: np.ndarray) -> "Waves":
         """Drop the waves that are not `kept`, and close the gaps."""
         order = np.arange(len(self))[:, None], np.argsort(~kept, axis=1, kind="stable")

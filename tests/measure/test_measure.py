@@ -7,6 +7,7 @@ from skimage.measure import regionprops
 import dmdseg
 from dmdseg.grids.runs import Runs
 from dmdseg.measure.boundaries import measure_boundaries
+from dmdseg.measure.doubts import Doubts
 from dmdseg.measure.units import Units
 from dmdseg.spectra.lattice import Lattice
 from scoring import has_planes, match
@@ -79,7 +80,7 @@ def test_an_fcc_twin_is_at_70_5_degrees():
 
 
 def length_of(labels):
-    (boundary,) = measure_boundaries(Runs.encode(labels), [Lattice()] * 2, Units(1, 1.0, (0, 0), None))
+    (boundary,) = measure_boundaries(Runs.encode(labels), [Lattice()] * 2, Doubts([], {}), Units(1, 1.0, (0, 0), None))
     return boundary.length_px
 
 

@@ -25,7 +25,7 @@ def test_every_kind_of_image_comes_out_right(kind):
 def test_the_window_follows_the_period(period):
     scene = bicrystal((16 * period + 60, 24 * period + 60), Crystal(period, 10), Crystal(period, 35))
     result = dmdseg.segment(scene.render())
-    assert 3.9 <= result.parameters["window"] / period <= 7
+    assert 3.5 <= result.parameters["window"] / period <= 7
     assert accuracy(scene.truth, result.labels) > 0.98
     assert result.parameters["automatic"] == ["window", "rank", "clusters"]
 

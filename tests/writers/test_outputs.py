@@ -22,7 +22,7 @@ from simulate import Crystal, bicrystal, grains
 def test_the_default_files_and_the_reports_fields(tiff, clean):
     run = cli("segment", tiff, "--pixel-size", "0.03nm")
     assert files() == ["x.labels.tif", "x.modes.tif", "x.overlay.png", "x.regions.csv", "x.report.json"]
-    assert "3 regions (auto), window 32 px (auto)" in run.out and "0.2400 @" in run.out and not run.err
+    assert "3 regions (auto), window 28 px (auto)" in run.out and "0.2400 @" in run.out and not run.err
     np.testing.assert_array_equal(labels(), clean.labels)
 
     content = report()
@@ -63,7 +63,7 @@ def test_mode_images_are_named_calibrated_and_in_place():
     with tifffile.TiffFile(OUT / "x.modes.tif") as tiff:
         pages, names = tiff.asarray(), tiff.imagej_metadata["Labels"]
     step = dmdseg.read(OUT / "x.modes.tif").pixel_size_nm[1] / 0.1
-    assert pages.dtype == np.float32 and pages.shape == (len(names), np.ceil(200 / step), np.ceil(300 / step))
+    assert pages.dtype == np.float32 and pages.shape == (len(names), -(-200 // round(step)), -(-300 // round(step)))
     profile = pages[next(n for n, name in enumerate(names) if name.endswith((" 45 deg", " 135 deg")))].mean(axis=0)
     assert np.isnan(profile[: int(50 / step)]).all()
     assert np.argmax(profile > np.nanmax(profile) / 2) * step == pytest.approx(120, abs=step)

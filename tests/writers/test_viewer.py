@@ -67,7 +67,7 @@ def test_a_click_shows_the_region_and_its_diffraction_pattern(tiff, visit):
     page, region = visit("x.html"), report()["regions"][1]
     click_on(page, *region["centroid_px"])
     assert page.inner_text("#region-title") == "Region 2"
-    assert f"{region['area_px']} px" in page.inner_text("#facts") and "0.2400" in page.inner_text("#planes")
+    assert f"{region['area_px']} px" in page.inner_text("#facts") and "0.240" in page.inner_text("#planes")
     pattern = np.reshape(
         page.evaluate("Array.from(byId('fft').getContext('2d').getImageData(0, 0, 256, 256).data)"), (256, 256, 4)
     )

@@ -1,0 +1,61 @@
+"""Drop the faint crystals that their amorphous host makes by chance.
+
+A small region judges its peaks against its own rings. A sharp halo, astigmatism or curved fringes put more noise at
+some frequencies than that shows. The host is large enough to tell.
+"""
+
+from dataclasses import replace
+
+import numpy as np
+
+from dmdseg.grids.graph import adjacent_pairs, components
+from dmdseg.grids.resample import pool
+from dmdseg.regions.partition import Partition
+from dmdseg.spectra.waves import CellWaves
+
+# With more than this many times the proof needed, no host accounts for a lattice.
+_BEYOND_CHANCE = 6.0
+# In cells: the side of the blocks in which the host is read, about the size of a faint crystal.
+_SIDE = 5
+_FEWEST_BLOCKS, _MOST_BLOCKS = 12, 64
+
+
+def without_chance_crystals(partition: Partition) -> Partition:
+    labels, waves = partition.labels, partition.waves
+    sizes = np.bincount(labels[labels >= 0])
+    pairs = adjacent_pairs(labels)
+    pairs = np.concatenate([pairs, pairs[:, ::-1]])
+    pairs = pairs[waves.crystalline[pairs[:, 0]] & ~waves.crystalline[pairs[:, 1]]]
+    pairs = pairs[waves.proof[pairs[:, 0]] < _BEYOND_CHANCE]
+    # Each is put to its largest amorphous neighbour.
+    pairs = pairs[np.argsort(-sizes[pairs[:, 1]], kind="stable")]
+    pairs = pairs[np.unique(pairs[:, 0], return_index=True)[1]]
+    blocks = {host: _blocks(labels == host) for host in np.unique(pairs[:, 1])}
+    by_chance = np.array([_is_chance(partition, guest, blocks[host]) for guest, host in pairs], bool)
+    if not by_chance.any():
+        return partition
+    names = components(partition.count, *pairs[by_chance].T)
+    return partition.revised(np.append(names, -1).astype(np.int32)[labels])
+
+
+def _blocks(inside: np.ndarray) -> np.ndarray:
+    """Return (blocks, cells): the flat indices of squares spread over what is `inside`."""
+    whole = inside[: len(inside) // _SIDE * _SIDE, : inside.shape[1] // _SIDE * _SIDE]
+    corners = np.argwhere(pool(whole, _SIDE) > 0.99) * _SIDE if whole.size else np.empty((0, 2), int)
+    corners = corners[:: len(corners) // _MOST_BLOCKS + 1]
+    return (corners[:, None] + np.indices((_SIDE, _SIDE)).reshape(2, -1).T) @ (inside.shape[1], 1)
+
+
+def _is_chance(partition: Partition, guest: int, blocks: np.ndarray) -> bool:
+    if len(blocks) < _FEWEST_BLOCKS:
+        return False
+    canvas, waves = partition.canvas, partition.waves[np.array([guest])]
+    local = CellWaves(canvas, waves, np.zeros(blocks.size, np.intp), blocks.ravel())
+    in_blocks = local.amplitudes().reshape(*blocks.shape, -1).mean(axis=1)
+    power = np.abs(in_blocks) ** 2 * (_SIDE * canvas.grid.cell) ** 2 / 4
+    # Curved fringes are not Gaussian. Their loudest block says more of chance than their mean does.
+    noise = np.maximum(power.mean(axis=0), power.max(axis=0) / (np.log(len(blocks)) + 1))
+    used = np.s_[:, : local.count]
+    heights = (waves.amplitudes**2 / 4 * waves.coherent + waves.noise)[used]
+    evidence = np.minimum(waves.evidence[used], heights / (noise + 1e-30) - np.log(waves.area))
+    return not replace(waves, evidence=evidence).crystalline[0]
