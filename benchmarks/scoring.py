@@ -27,3 +27,13 @@ def has_planes(region, planes: list[tuple[float, float]]) -> bool:
         )
         for spacing, angle in planes
     )
+
+
+def f1(truth: np.ndarray, labels: np.ndarray) -> float:
+    """Score region by region. Two match if they share over half of their union."""
+    width = int(labels.max()) + 1
+    codes, shared = np.unique(truth * np.int64(width) + labels, return_counts=True)
+    true, found = np.divmod(codes, width)
+    true_areas, found_areas = np.bincount(truth.ravel()), np.bincount(labels.ravel())
+    matches = (3 * shared > true_areas[true] + found_areas[found]) & (true > 0) & (found > 0)
+    return 2 * matches.sum() / (np.count_nonzero(true_areas[1:]) + np.count_nonzero(found_areas[1:]))

@@ -132,7 +132,18 @@ def make_canvas(pixels: np.ndarray, valid: np.ndarray | None, grid: Grid) -> Can
     by_cell = pool(dots, grid.dots_per_cell)
     power, weight = ndimage.gaussian_filter(by_cell[:2], 1.0, mode="constant", axes=(1, 2))
     contrast = np.sqrt(power / np.maximum(weight, 1e-6) + 1e-4 * power.mean() + 1e-20)
-    return Canvas(grid, samples, background, cover, by_cell[1].copy(), contrast, by_cell[2].copy())
+    return Canvas(grid, samples, background, cover, by_cell[1].copy(), contrast, _pool_softly(dots[2], grid))
+
+
+def _pool_softly(dots: np.ndarray, grid: Grid) -> np.ndarray:
+    """Average over cells with soft edges. Hard ones would beat with the lattice, and draw a moire."""
+    step = grid.dots_per_cell
+    offsets = np.arange(3 * step) - (3 * step - 1) / 2
+    weights = (np.maximum(1 - np.abs(offsets) / step, 0) / step).astype(np.float32)
+    for _ in range(2):
+        padded = np.pad(dots, ((step, step), (0, 0)), mode="symmetric")
+        dots = np.tensordot(weights, [padded[at : at + len(dots) : step] for at in range(3 * step)], 1).T
+    return dots
 
 
 def _binned(pixels: np.ndarray, valid: np.ndarray | None, grid: Grid, rows: slice) -> tuple[np.ndarray, np.ndarray]:

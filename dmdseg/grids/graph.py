@@ -3,6 +3,8 @@
 import numpy as np
 from scipy import ndimage, sparse
 
+_CORNER_CELLS = 8
+
 
 def components(count: int, first: np.ndarray, second: np.ndarray) -> np.ndarray:
     """Number the connected parts of a graph of `count` nodes, in the order of their lowest nodes.
@@ -67,6 +69,14 @@ def adjacent_pairs(labels: np.ndarray) -> np.ndarray:
     return distinct_pairs(labels.ravel()[contacts(labels)])[0]
 
 
+def at_corners(labels: np.ndarray) -> np.ndarray:
+    """Flag the `adjacent_pairs` that share only a small part of either's outline."""
+    pairs, which = distinct_pairs(labels.ravel()[contacts(labels)])
+    shared = np.bincount(which, minlength=len(pairs))
+    outlines = np.bincount(pairs.ravel(), shared.repeat(2))
+    return shared < np.minimum(_CORNER_CELLS, outlines[pairs].min(axis=1) / 4)
+
+
 def group_sums(values: np.ndarray, rows: np.ndarray, groups: np.ndarray, count: int) -> np.ndarray:
     """Add up `values[rows]` by `groups`, without copying them."""
     ones = np.ones(len(rows), values.dtype)
@@ -89,4 +99,13 @@ def group_medians(values: np.ndarray, groups: np.ndarray, count: int) -> np.ndar
     """Return (count, n): the medians of `values` (rows, n) by `groups`. That of an empty group means nothing."""
     sizes = np.bincount(groups, minlength=count)
     middles = (np.cumsum(sizes) - sizes + np.stack([(sizes - 1) // 2, sizes // 2])).clip(0, len(groups) - 1)
-    return np.stack([column[np.lexsort((column, groups))[middles]].mean(axis=0) for column in values.T], axis=1)
+    # With the group in the high bits of a key and the value in the low ones, one plain sort orders both.
+    bits = np.ascontiguousarray(values.T, np.float32).view(np.int32)
+    keys = (groups.astype(np.int64) << 32) + _ordered(bits)
+    keys.sort(axis=1)
+    return _ordered(keys[:, middles].astype(np.int32)).view(np.float32).mean(axis=1).T
+
+
+def _ordered(bits: np.ndarray) -> np.ndarray:
+    """Turn the bits of floats into integers that sort as the floats do, or back."""
+    return bits ^ ((bits >> 31) & 0x7FFFFFFF)

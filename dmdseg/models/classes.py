@@ -50,7 +50,8 @@ def group(textures: list[Texture], areas: np.ndarray, count: int) -> np.ndarray:
     """Return each texture's class, from 1 by falling area."""
     vectors = np.array([texture.vector() for texture in textures])
     # Noise lowers every region's order alike. What counts is how it compares with the best.
-    vectors[:, -1] /= max(0.2, *(texture.order for texture in textures))
+    orders = np.array([texture.order for texture in textures])
+    vectors[:, -1] = _ORDER_WEIGHT * (orders / max(0.2, orders.max())) ** 1.5
     # A lattice that barely shows, as under contamination, is nearer to none than to a clear one.
     vectors[:, : len(_PLANE) + len(_LOG_RADII)] *= vectors[:, -1:] / _ORDER_WEIGHT
     vectors[:, -1] *= _ORDER_FIRST

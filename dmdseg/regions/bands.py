@@ -10,6 +10,8 @@ from dmdseg.spectra.peaks import friedel_distances
 # All in cells, which are about a period wide. A lattice needs this width to be seen, and a step a window's.
 NARROWEST_CRYSTAL, NARROWEST_LAYER = 2.5, 3.5
 _NARROWEST_AMORPHOUS, _LEAST_AMORPHOUS_AREA = 3.0, 16
+# What only a step sets apart needs room for one on each side.
+_LEAST_STEP_AREA = 4 * NARROWEST_LAYER**2
 # A seam is up to two windows wide and far longer, or too small to have a clear core.
 _WIDEST_SEAM, _SEAM_ASPECT, _CORELESS_AREA = 7.0, 2.5, 28
 # It is a crystal of its own if this share of its waves' power is in none of its neighbours.
@@ -43,9 +45,11 @@ def find_bands(partition: Partition, verdicts: Verdicts) -> np.ndarray:
     # Where two crystals overlap, or meet in a row of dislocations, the band shows the waves of both.
     is_seam = ((width < _WIDEST_SEAM) & (area > _SEAM_ASPECT * width**2)) | (area < _CORELESS_AREA)
     borrowed = is_seam & crystalline & ~_has_own_waves(partition, verdicts, is_seam, width, area)
-    borrowed |= is_seam & crystalline & (area > _OVERLAP_ASPECT * width**2) & _is_disordered(partition, pairs)
+    borrowed |= is_seam & crystalline & (area > _OVERLAP_ASPECT * width**2) & _is_disordered(partition, pairs, area)
     too_small = (width < _NARROWEST_AMORPHOUS) | (area < _LEAST_AMORPHOUS_AREA)
     bands = borrowed | np.where(crystalline, width < NARROWEST_CRYSTAL, too_small)
+    by_reflections = np.isin(np.arange(len(area)), pairs[verdicts.reflections >= 1])
+    bands |= ~by_reflections & (area < _LEAST_STEP_AREA)
     # Of two that touch, the wider is spared for now: with the other's cells it may be wide enough.
     rank = np.argsort(np.argsort(width, kind="stable"))
     both = pairs[bands[pairs].all(axis=1)]
@@ -75,12 +79,13 @@ def _has_own_waves(
     return np.sum(power * ~known, axis=1) > _OWN_SHARE * power.sum(axis=1)
 
 
-def _is_disordered(partition: Partition, pairs: np.ndarray) -> np.ndarray:
-    """Flag the regions with far less order than any neighbour: a gap or a row of defects, which also makes peaks."""
+def _is_disordered(partition: Partition, pairs: np.ndarray, area: np.ndarray) -> np.ndarray:
+    """Flag the regions between larger ones with far more order: a gap or a row of defects, which also makes peaks."""
     order = partition.waves.order(partition.canvas)
     least_beside = np.full(len(order), np.inf)
     np.minimum.at(least_beside, pairs.ravel(), order[pairs[:, ::-1].ravel()])
-    return order < least_beside / 2
+    is_between = np.bincount(pairs[area[pairs] < area[pairs[:, ::-1]]], minlength=len(order)) > 1
+    return is_between & (order < least_beside / 2)
 
 
 def _beats(frequencies: np.ndarray) -> np.ndarray:

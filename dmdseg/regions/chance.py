@@ -8,10 +8,11 @@ from dataclasses import replace
 
 import numpy as np
 
+from dmdseg.grids.canvas import Canvas
 from dmdseg.grids.graph import adjacent_pairs, components
 from dmdseg.grids.resample import pool
 from dmdseg.regions.partition import Partition
-from dmdseg.spectra.waves import CellWaves
+from dmdseg.spectra.waves import MOST_WAVES, CellWaves, Waves
 
 # With more than this many times the proof needed, no host accounts for a lattice.
 _BEYOND_CHANCE = 6.0
@@ -50,12 +51,24 @@ def _is_chance(partition: Partition, guest: int, blocks: np.ndarray) -> bool:
     if len(blocks) < _FEWEST_BLOCKS:
         return False
     canvas, waves = partition.canvas, partition.waves[np.array([guest])]
-    local = CellWaves(canvas, waves, np.zeros(blocks.size, np.intp), blocks.ravel())
-    in_blocks = local.amplitudes().reshape(*blocks.shape, -1).mean(axis=1)
-    power = np.abs(in_blocks) ** 2 * (_SIDE * canvas.grid.cell) ** 2 / 4
-    # Curved fringes are not Gaussian. Their loudest block says more of chance than their mean does.
-    noise = np.maximum(power.mean(axis=0), power.max(axis=0) / (np.log(len(blocks)) + 1))
-    used = np.s_[:, : local.count]
+    # A region picks its outline as well as its place, so a long tail counts twice.
+    noise = _power_in_blocks(canvas, waves, blocks).mean(axis=0) * _tail(canvas, waves, blocks) ** 2 + 1e-30
+    used = np.s_[:, : len(noise)]
     heights = (waves.amplitudes**2 / 4 * waves.coherent + waves.noise)[used]
-    evidence = np.minimum(waves.evidence[used], heights / (noise + 1e-30) - np.log(waves.area))
+    evidence = np.minimum(waves.evidence[used], heights / noise - np.log(waves.area))
     return not replace(waves, evidence=evidence).crystalline[0]
+
+
+def _tail(canvas: Canvas, waves: Waves, blocks: np.ndarray) -> float:
+    """Say how much louder the loudest block is than in Gaussian noise, at the main spacing and in most directions."""
+    turned = (waves.frequencies[0, 0] @ (1, 1j)) * np.exp(1j * np.pi * np.arange(MOST_WAVES) / MOST_WAVES)
+    ring = replace(waves, frequencies=turned.view(float).reshape(1, -1, 2), amplitudes=np.ones((1, MOST_WAVES)))
+    power = _power_in_blocks(canvas, ring, blocks) + 1e-30
+    return max(float(np.median(power.max(axis=0) / power.mean(axis=0))) / (np.log(len(blocks)) + 0.5), 1.0)
+
+
+def _power_in_blocks(canvas: Canvas, waves: Waves, blocks: np.ndarray) -> np.ndarray:
+    """Return (blocks, waves), in the units of `Waves.noise`."""
+    local = CellWaves(canvas, waves, np.zeros(blocks.size, np.intp), blocks.ravel())
+    amplitudes = local.amplitudes().reshape(*blocks.shape, -1).mean(axis=1)
+    return np.abs(amplitudes) ** 2 * (_SIDE * canvas.grid.cell) ** 2 / 4

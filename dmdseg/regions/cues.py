@@ -36,7 +36,7 @@ class Cues:
         canvas, labels = partition.canvas, partition.labels
         held, core = canvas.cell_cover, cores(labels)
         power = canvas.dot_power / np.maximum(held, 1e-3) + _QUIETEST * canvas.dot_power.mean() + 1e-20
-        total, weight = (ndimage.gaussian_filter(part, 0.7) for part in (np.log(power) / 2 * held, held))
+        total, weight = (ndimage.gaussian_filter(part, 0.65) for part in (np.log(power) / 2 * held, held))
         brightness = pool(canvas.background, canvas.grid.dots_per_cell)
         skewness = features[..., -2] / SKEWNESS_WEIGHT
         pattern = _leading_pattern(features[..., :-2], labels, core, partition.waves.crystalline)

@@ -7,7 +7,7 @@ from scipy import ndimage
 
 from dmdseg.grids.canvas import Canvas
 from dmdseg.grids.cells import connected, dissolve
-from dmdseg.grids.graph import adjacent_pairs, on_boundary
+from dmdseg.grids.graph import adjacent_pairs, components, on_boundary
 from dmdseg.grids.ward import ward_patches
 from dmdseg.regions.bands import find_bands
 from dmdseg.regions.chance import without_chance_crystals
@@ -16,8 +16,8 @@ from dmdseg.regions.cues import Cues
 from dmdseg.regions.joining import join, join_cheapest, ward_costs
 from dmdseg.regions.partition import Partition
 from dmdseg.regions.seeds import with_seeds
-from dmdseg.regions.splitting import find_stacks, split_at_steps
-from dmdseg.regions.verdicts import judge
+from dmdseg.regions.splitting import split_at_steps
+from dmdseg.regions.verdicts import Verdicts, judge
 
 # Ward's cost up to which the features merge cells unexamined: that of two cells of unrelated lattices.
 PATCH_COST = 0.8
@@ -35,8 +35,7 @@ def find_regions(canvas: Canvas, features: np.ndarray) -> tuple[Partition, Cues]
     partition = _settle(Partition.of(canvas, _propose(features, inside)), features, inside)
     partition = without_chance_crystals(_try(with_seeds(partition), partition, features))
     cues = Cues.of(partition, features)
-    proposal = split_at_steps(partition, cues)
-    return _try(proposal, replace(partition, stacks=find_stacks(proposal, partition, cues)), features, cues), cues
+    return _try(split_at_steps(partition, cues), partition, features, cues), cues
 
 
 def _propose(features: np.ndarray, inside: np.ndarray) -> np.ndarray:
@@ -56,8 +55,10 @@ def _try(proposal: np.ndarray, partition: Partition, features: np.ndarray, cues:
     if not new.any():
         return partition
     active = ndimage.maximum_filter(new, 9)
-    partition = _competed(partition.revised(_whole(proposal)), active)
-    return _settle(partition, features, active, cues)
+    partition = partition.revised(_whole(proposal))
+    if cues is not None:
+        partition = _stacked(partition, judge(partition, cues))
+    return _settle(_competed(partition, active), features, active, cues)
 
 
 def _settle(partition: Partition, features: np.ndarray, active: np.ndarray, cues: Cues | None = None) -> Partition:
@@ -68,6 +69,8 @@ def _settle(partition: Partition, features: np.ndarray, active: np.ndarray, cues
         partition = _competed(partition, active)
         labels, verdicts = partition.labels, judge(partition, cues)
         alike = verdicts.pairs[verdicts.case < 1]
+        if cues is not None:
+            partition = _stacked(partition, verdicts)
         if len(alike):
             labels, limit = join_cheapest(features, labels, alike, limit)
         if not len(alike) or turn >= _ROUNDS_TO_GROW:
@@ -81,6 +84,12 @@ def _settle(partition: Partition, features: np.ndarray, active: np.ndarray, cues
         partition = partition.revised(labels)
         active = ndimage.maximum_filter(before != on_boundary(labels), 7)
     return partition
+
+
+def _stacked(partition: Partition, verdicts: Verdicts) -> Partition:
+    """Note which regions are layers of one stack."""
+    stacks = components(partition.count, *verdicts.pairs[verdicts.layers | (verdicts.case < 1)].T)
+    return replace(partition, stacks=np.append(stacks, -1)[partition.labels])
 
 
 def _competed(partition: Partition, active: np.ndarray) -> Partition:

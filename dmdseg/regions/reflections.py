@@ -18,13 +18,13 @@ from dmdseg.spectra.waves import CellWaves, Waves
 
 # The waves that a side lacks must make this share of the lattice's power. Weak harmonics come and go with thickness.
 _SHARE = 0.25
-# A side lacks a wave if it has less than this share of its amplitude: if it is amorphous, and if it is a crystal,
-# whose waves tilt and thickness alone dim that much.
-_LACKING, _LACKING_IN_CRYSTAL = 1 / 3, 0.29
+# A side lacks a wave if it has less than this share of its amplitude: if it is amorphous, and if both are perfect
+# crystals. In a bent one, tilt and thickness alone dim a wave by more.
+_LACKING, _LACKING_IN_CRYSTAL = 1 / 3, 0.3
 # In nats. The frequencies are known by now, so this is less than it takes to find a lattice.
 _SIGNIFICANT = 8.0
 # The windows' sigmas, in cells.
-_WIDTHS = np.array([1.4, 2.0, 2.8, 4.0, 5.6])
+_WIDTHS = np.array([1.4, 2.0, 2.8, 4.0, 5.6, 8.0])
 _MOST_WINDOWS = 12
 # In cells: two waves are the same if they keep in phase over this distance.
 _IN_PHASE = 4
@@ -41,7 +41,7 @@ class _Claims:
 
 
 def judge_reflections(canvas: Canvas, labels: np.ndarray, waves: Waves) -> tuple[np.ndarray, np.ndarray]:
-    """Return the pairs of regions that touch, and (pairs, 2): each side's case for staying apart, made at 1."""
+    """Return the pairs of regions that touch, and the case for keeping each pair apart, made at 1."""
     touching = contacts(labels)
     pairs, which = distinct_pairs(labels.ravel()[touching])
     touching = touching[np.argsort(which, kind="stable")]
@@ -49,7 +49,7 @@ def judge_reflections(canvas: Canvas, labels: np.ndarray, waves: Waves) -> tuple
     lengths = np.bincount(which, minlength=len(pairs))
     lengths, starts = np.repeat(lengths, 2), np.repeat(np.cumsum(lengths) - lengths, 2)
     sigmas = _window_sigmas(canvas, waves)[owners] * waves.crystalline[owners]
-    case = np.zeros(len(owners))
+    significance, ratio = np.zeros(len(owners)), np.ones(len(owners))
     for sigma in np.unique(sigmas[sigmas > 0]):
         chosen = np.flatnonzero(sigmas == sigma)
         counts = np.ceil(lengths[chosen] / (2 * sigma)).astype(int).clip(1, _MOST_WINDOWS)
@@ -57,20 +57,22 @@ def judge_reflections(canvas: Canvas, labels: np.ndarray, waves: Waves) -> tuple
         along = (np.arange(len(of_window)) - (np.cumsum(counts) - counts)[of_window] + 0.5) / counts[of_window]
         ends = touching[starts[chosen][of_window] + (along * lengths[chosen][of_window]).astype(int)]
         ends = np.where(labels.ravel()[ends[:, :1]] == owners[chosen][of_window, None], ends, ends[:, ::-1])
-        case[chosen] = _weigh(canvas, labels, waves, _Claims(owners[chosen], others[chosen], of_window, ends), sigma)
-    return pairs, case.reshape(-1, 2)
+        claims = _Claims(owners[chosen], others[chosen], of_window, ends)
+        significance[chosen], ratio[chosen] = _weigh(canvas, labels, waves, claims, sigma)
+    # A claim needs both: a difference that noise does not make, and one that is large.
+    perfection = waves.coherence[pairs].min(axis=1).clip(0.65, 1).repeat(2)
+    lacking = np.where(waves.crystalline[others], _LACKING_IN_CRYSTAL * perfection, _LACKING)
+    return pairs, np.minimum(significance, lacking / ratio).reshape(-1, 2).max(axis=1)
 
 
 def _window_sigmas(canvas: Canvas, waves: Waves) -> np.ndarray:
     """Choose for each region the window that covers about the area over which its waves keep their phase."""
-    power = waves.amplitudes**2
-    coherent = np.sum(waves.coherent * power, axis=1) / (power.sum(axis=1) + 1e-30)
-    wanted = 0.45 * np.sqrt(coherent) / canvas.grid.cell + 1e-9
+    wanted = 0.45 * np.sqrt(waves.coherence * waves.area) / canvas.grid.cell + 1e-9
     return _WIDTHS[np.abs(np.log(wanted[:, None] / _WIDTHS)).argmin(axis=1)]
 
 
-def _weigh(canvas: Canvas, labels: np.ndarray, waves: Waves, claims: _Claims, sigma: float) -> np.ndarray:
-    """A claim needs both: a difference that noise does not make, and one that is large."""
+def _weigh(canvas: Canvas, labels: np.ndarray, waves: Waves, claims: _Claims, sigma: float) -> tuple[np.ndarray, ...]:
+    """Return each claim's evidence over what is needed, and the share of the amplitude that the other side has."""
     owners, others = claims.owners, claims.others
     here, there, noise = _read_both_sides(canvas, labels, waves, claims, sigma)
     # A wave that the other side has further in is only dimmed here, by a defect or by thickness.
@@ -79,8 +81,7 @@ def _weigh(canvas: Canvas, labels: np.ndarray, waves: Waves, claims: _Claims, si
     further_in = np.max(same * waves.amplitudes[others, None] ** 2, axis=2) * waves.crystalline[others, None]
     there = np.maximum(there, further_in)
     evidence = np.sum(np.maximum(np.sqrt(here) - np.sqrt(there), 0) ** 2 / (noise + 1e-30), axis=1)
-    lacking = np.where(waves.crystalline[others], _LACKING_IN_CRYSTAL, _LACKING)
-    return np.minimum(evidence / _SIGNIFICANT, lacking / (_ratio_of_weakest_share(here, there) + 1e-3))
+    return evidence / _SIGNIFICANT, _ratio_of_weakest_share(here, there) + 1e-3
 
 
 def _read_both_sides(

@@ -4,7 +4,7 @@ import numpy as np
 from scipy import ndimage
 
 from dmdseg.grids.cells import CLEAR, depths
-from dmdseg.grids.graph import adjacent_pairs, components, means, nearest_inside
+from dmdseg.grids.graph import adjacent_pairs, at_corners, means, nearest_inside
 from dmdseg.grids.ward import ward_patches
 from dmdseg.regions.bands import NARROWEST_LAYER, widths
 from dmdseg.regions.cues import BRIGHTNESS, LEAST_STEPS, MOTIF, Cues
@@ -42,7 +42,7 @@ def split_at_steps(partition: Partition, cues: Cues) -> np.ndarray:
             np.where(crystalline[origins(parts)], widths(parts + 1)[1:], widths(np.pad(parts + 1, 1))[1:])
             < NARROWEST_LAYER
         )
-        weak = pairs[(case.max(axis=1) < 1) | thin[pairs].any(axis=1)]
+        weak = pairs[((case.max(axis=1) < 1) & ~at_corners(parts)) | thin[pairs].any(axis=1)]
         if not len(weak):
             break
         parts, limit = join_cheapest(values, parts, weak, limit)
@@ -53,15 +53,3 @@ def split_at_steps(partition: Partition, cues: Cues) -> np.ndarray:
         own = parents[box] == parent
         labels[box][own] = partition.count + parts[box][*nearest_inside(core[box] == parent)][own]
     return labels
-
-
-def find_stacks(proposal: np.ndarray, partition: Partition, cues: Cues) -> np.ndarray:
-    """Return the labels of a `proposal`, with one number for the parts of a region that chiefly brightness parts."""
-    inside = proposal >= 0
-    if proposal.max() < partition.count:
-        return proposal
-    parents = np.zeros(proposal.max() + 1, np.intp)
-    parents[proposal[inside]] = partition.labels[inside]
-    pairs, case = judge_steps(cues, proposal, partition.waves.crystalline[parents])
-    layers = pairs[(np.diff(parents[pairs])[:, 0] == 0) & (case.argmax(axis=1) == BRIGHTNESS)]
-    return components(len(parents), *layers.T)[proposal]

@@ -25,6 +25,11 @@ def judge_steps(cues: Cues, labels: np.ndarray, crystalline: np.ndarray) -> tupl
     pairs, which = distinct_pairs(labels.ravel()[touching])
     depth = depths(labels, _FAR.stop)
     (first, gone), (second, also_gone) = (_inland(labels, depth, *ends.T) for ends in (touching, touching[:, ::-1]))
+    lengths = np.bincount(which, minlength=len(pairs))
+    # Only where both sides have room can a slope be told from a step.
+    room = (gone + also_gone)[_MIDDLE.stop - 1]
+    roomy = room >= group_medians(room[:, None], which, len(pairs))[which, 0]
+    first, gone, second, also_gone, which = (part[..., roomy] for part in (first, gone, second, also_gone, which))
     values = cues.values.reshape(labels.size, -1)
     contrast = np.maximum(*(cues.contrast.ravel()[side[_NEAR]].mean(axis=0) for side in (first, second)))
     lattices = cues.lattices.ravel()[np.stack([first[_NEAR.stop], second[_NEAR.stop]])]
@@ -51,22 +56,24 @@ def judge_steps(cues: Cues, labels: np.ndarray, crystalline: np.ndarray) -> tupl
     order_lost = np.log(order[:, 1] / order[:, 0]) * np.sign(near[0][:, POWER])
     steps[crystalline[pairs].all(axis=1) & (order_lost < _ORDER_LOST), POWER] = 0
     wander = group_medians(cues.wander[lattices].max(axis=0), which, len(pairs))
-    chance = _CHANCE + _CHANCE_PER_ROOT_CELL / np.sqrt(np.bincount(which, minlength=len(pairs)))
+    chance = _CHANCE + _CHANCE_PER_ROOT_CELL / np.sqrt(lengths)
     needed = np.hypot(LEAST_STEPS, wander * chance[:, None])
     # A halo or a lumpy patch differs from its surroundings by no more than it does from itself.
-    needed[amorphous] = np.maximum(needed, _OVER_SPREAD * _spread_of_smaller(cues, labels, pairs))[amorphous]
+    if amorphous.any():
+        spread = _spread_of_smaller(cues, labels, pairs[amorphous])
+        needed[amorphous] = np.maximum(needed[amorphous], _OVER_SPREAD * spread)
     return pairs, steps / needed
 
 
 def _spread_of_smaller(cues: Cues, labels: np.ndarray, pairs: np.ndarray) -> np.ndarray:
-    """Return each cue's standard deviation within the smaller region of each pair."""
-    moments, sizes = means(
-        np.dstack([cues.values, cues.values**2, cues.contrast]).astype(float), labels, labels.max() + 1
-    )
-    mean, square, contrast = np.split(moments[np.where(np.diff(sizes[pairs])[:, 0] > 0, *pairs.T)], [4, 8], axis=1)
-    spread = np.sqrt(np.maximum(square - mean**2, 0))
-    spread[:, :1] /= contrast
-    return spread
+    """Return each cue's standard deviation within the smaller region of each pair, from the mean deviation."""
+    sizes = np.bincount(labels[labels >= 0])
+    smaller = np.where(np.diff(sizes[pairs])[:, 0] > 0, *pairs.T)
+    inside = np.isin(labels, smaller)
+    values, owners = cues.values[inside], labels[inside]
+    deviations = np.abs(values - group_medians(values, owners, len(sizes))[owners])
+    deviations[:, BRIGHTNESS] /= cues.contrast[inside]
+    return 1.25 * means(deviations[None], owners[None], len(sizes))[0][smaller]
 
 
 def _jump(inner: np.ndarray, short: np.ndarray, outer: np.ndarray, long: np.ndarray) -> np.ndarray:

@@ -9,9 +9,9 @@ from dmdseg.regions.partition import Partition
 from dmdseg.regions.reflections import judge_reflections
 from dmdseg.regions.steps import judge_steps
 
-# Thickness and bending make a crystal's brightness wander in earnest. So once its boundary has settled where the step
-# is largest, a crystal needs this many times the step that proposed it.
-_SETTLED_STEP = 1.35
+# Thickness and bending make brightness wander in earnest. So once a boundary has settled where the step is largest,
+# it needs this many times the step that proposed it.
+_SETTLED_STEP = 1.4
 
 
 @dataclass(frozen=True)
@@ -21,6 +21,7 @@ class Verdicts:
     pairs: np.ndarray  # (pairs, 2)
     reflections: np.ndarray
     steps: np.ndarray
+    layers: np.ndarray  # flags the pairs on one lattice that chiefly brightness parts
 
     @property
     def case(self) -> np.ndarray:
@@ -30,9 +31,10 @@ class Verdicts:
 def judge(partition: Partition, cues: Cues | None) -> Verdicts:
     """Without `cues`, only reflections count."""
     crystalline = partition.waves.crystalline
-    pairs, claims = judge_reflections(partition.canvas, partition.labels, partition.waves)
+    pairs, reflections = judge_reflections(partition.canvas, partition.labels, partition.waves)
     if cues is None:
-        return Verdicts(pairs, claims.max(axis=1), np.zeros(len(pairs)))
+        return Verdicts(pairs, reflections, np.zeros(len(pairs)), np.zeros(len(pairs), bool))
     steps = judge_steps(cues, partition.labels, crystalline)[1]
-    steps[crystalline[pairs].any(axis=1), BRIGHTNESS] /= _SETTLED_STEP
-    return Verdicts(pairs, claims.max(axis=1), steps.max(axis=1))
+    layers = crystalline[pairs].all(axis=1) & (reflections < 1) & (steps.argmax(axis=1) == BRIGHTNESS)
+    steps[:, BRIGHTNESS] /= _SETTLED_STEP
+    return Verdicts(pairs, reflections, steps.max(axis=1), layers)

@@ -14,6 +14,7 @@ _MOST_CANDIDATES = 40
 _BESIDE = np.concatenate([-np.linspace(1, 3, 7), np.linspace(1, 3, 7)])
 # Strain and scan distortion move a reflection by up to this share of its length, within one crystal.
 _SMEAR = 0.05
+_OVERSHADOWED = 4.0
 
 
 @dataclass(frozen=True)
@@ -119,7 +120,8 @@ def without_shoulders(peaks: Peaks, widths: np.ndarray) -> Peaks:
 def centroids(power: np.ndarray, peaks: Peaks, widths: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """Return each peak's centre of power, and that power, as a mean over all bins.
 
-    Strain smears a peak or splits it. Its centre of power is still the region's mean frequency.
+    Strain smears a peak or splits it. Its centre of power is still the region's mean frequency. The side lobe of a
+    stronger peak gets no power.
     """
     size = np.array([power.shape[1], 2 * (power.shape[2] - 1)])
     reach = np.maximum(1.3 / widths[peaks.owner], _SMEAR * np.hypot(*peaks.frequencies.T))[:, None]
@@ -139,6 +141,7 @@ def centroids(power: np.ndarray, peaks: Peaks, widths: np.ndarray) -> tuple[np.n
     centres = np.stack([np.einsum("pyx,py->p", weights, bins[0]), np.einsum("pyx,px->p", weights, bins[1])], axis=1)
     counted = (around > 3 * peaks.noise[:, None, None]) & in_lobes[0][:, :, None] & in_lobes[1][:, None]
     energy = np.sum((around - peaks.noise[:, None, None]) * (counted | (weights > 0)), axis=(1, 2))
+    energy[np.max(around * counted, axis=(1, 2), initial=0) > _OVERSHADOWED * peaks.height] = 0
     return centres / weights.sum(axis=(1, 2))[:, None] / size, energy / size.prod()
 
 

@@ -96,6 +96,7 @@ def _measure(canvas: Canvas, labels: np.ndarray, depth: np.ndarray, batch: list[
     lowest = np.maximum(2 / widths, _SLOWEST / grid.span)
     peaks = find_peaks(power, background, widths, lowest, least=np.log(area) + HINT)
     frequencies, energy = centroids(power, peaks, widths)
+    peaks, frequencies, energy = peaks[energy > 0], frequencies[energy > 0], energy[energy > 0]
     recorded = energy / canvas.response.at(np.hypot(*frequencies.T)) ** 2
     order = _strongest(peaks, energy, recorded)
     peaks, frequencies, energy = peaks[order], frequencies[order], energy[order]

@@ -55,6 +55,12 @@ class Waves:
         """The evidence of all of a region's waves, over what a lattice needs. Chance alone gives each a hint."""
         return (np.maximum(self.evidence - HINT, 0).sum(axis=1) + HINT) / PROOF
 
+    @property
+    def coherence(self) -> np.ndarray:
+        """The share of each region over which its waves keep their phase: about 1 in a perfect crystal."""
+        power = self.amplitudes**2
+        return np.sum(self.coherent * power, axis=1) / (power.sum(axis=1) * self.area + 1e-30)
+
     def recorded(self, canvas: Canvas) -> np.ndarray:
         """Return the amplitudes as they were before whitening."""
         return self.amplitudes / canvas.response.at(np.linalg.norm(self.frequencies, axis=2))
