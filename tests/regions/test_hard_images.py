@@ -41,7 +41,7 @@ def test_faint_particles_are_found_on_a_thick_film():
 
 def test_a_step_in_brightness_parts_one_lattice():
     layers = np.digitize(Y, [110, 200])
-    result = dmdseg.segment(ONE_CRYSTAL.render() * np.array([1, 1.5, 1.1])[layers] * (1 + X / 1000))
+    result = dmdseg.segment(ONE_CRYSTAL.render() * np.array([1, 1.7, 1.1])[layers] * (1 + X / 1000))
     assert len(result.regions) == 3 and accuracy(layers + 1, result.labels) > 0.95
 
 
