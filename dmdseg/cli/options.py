@@ -89,7 +89,7 @@ folder = click.Path(file_okay=False, path_type=Path)
 inputs = click.argument("inputs", nargs=-1, required=True, metavar="INPUT...")
 clusters = _count("-k", "clusters", "The number of connected regions.")
 series_clusters = _count("-k", "clusters", "The number of clusters.")
-window = _count("-d", "window", "The length of the scans in pixels, best 4 to 6 lattice periods.")
+window = _count("-d", "window", "The length of the scans in pixels, best 3 to 6 lattice periods.")
 rank = _count("-r", "rank", "The number of modes, conjugates included.")
 method = click.option(
     "--method", type=click.Choice(METHODS), default=METHODS[0], show_default=True,
