@@ -49,7 +49,7 @@ def judge_steps(cues: Cues, labels: np.ndarray, crystalline: np.ndarray) -> tupl
     steps = np.minimum(_jump(*near, *middle), 1.5 * lasting)
     # A particle thins towards its rim, so its edge is soft. In a crystal, so is a thickness fringe.
     amorphous = ~crystalline[pairs].any(axis=1)
-    steps[amorphous] = np.maximum(steps, _jump(*middle, *far))[amorphous]
+    steps[amorphous, BRIGHTNESS] = np.maximum(steps, _jump(*middle, *far))[amorphous, BRIGHTNESS]
     steps[amorphous, MOTIF] = 0
     # A crystal that is louder and no less ordered has a stronger lattice, not more diffuse power.
     order = means(cues.order[..., None], labels, labels.max() + 1)[0][pairs, 0] + 1e-6
