@@ -13,7 +13,7 @@ if TYPE_CHECKING:
     from dmdseg.pencil.transformer import PencilFeatures
     from dmdseg.readers.images import read
 
-__version__ = "0.1.0"
+__version__ = "0.2.0"
 __all__ = ["InputError", "PencilFeatures", "dmd", "read", "segment"]
 
 _HOMES = {

@@ -13,7 +13,7 @@ from dmdseg.models.model_file import load_model
 from dmdseg.pipeline import run
 from dmdseg.readers.images import read, restricted
 from dmdseg.segmentation import Segmentation
-from dmdseg.settings import Settings, count_or_auto
+from dmdseg.settings import Measures, Settings, count_or_auto
 from dmdseg.units import parse_pixel_size
 
 Count = int | Literal["auto"]
@@ -31,6 +31,7 @@ def segment(
     model: str | os.PathLike[str] | None = None,
     pixel_size: str | None = None,
     mask: ArrayLike | None = None,
+    particles: bool = False,
 ) -> Segmentation:
     """Split a micrograph into connected regions by their lattice, and measure them.
 
@@ -45,6 +46,7 @@ def segment(
         model: a file from `dmdseg fit`, which sets the window, the modes and the classes.
         pixel_size: with its unit, such as "0.05nm". It overrides the file's.
         mask: of the image's shape. Pixels where it is 0 are left out, and get label 0.
+        particles: also find and size the particles on a support.
 
     Raises:
         InputError: the image or an option cannot be used.
@@ -60,7 +62,7 @@ def segment(
         micrograph = micrograph.with_pixel_size(parse_pixel_size(str(pixel_size)))
     if mask is not None:
         micrograph = restricted(micrograph, np.asarray(mask))
-    return run(micrograph, settings, None if model is None else load_model(Path(model)))
+    return run(micrograph, settings, None if model is None else load_model(Path(model)), Measures(bool(particles)))
 
 
 def _as_micrograph(image: Micrograph | ArrayLike | str | os.PathLike[str]) -> Micrograph:

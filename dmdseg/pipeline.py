@@ -2,6 +2,8 @@
 
 from dataclasses import replace
 
+import numpy as np
+
 from dmdseg.features.analysis import (
     Magnitudes,
     Modes,
@@ -14,7 +16,9 @@ from dmdseg.features.scale import Scale, estimate_scale
 from dmdseg.grids.runs import Runs
 from dmdseg.measure.boundaries import measure_boundaries
 from dmdseg.measure.doubts import find_doubts
-from dmdseg.measure.regions import Region, measure_regions
+from dmdseg.measure.patterns import Patterns
+from dmdseg.measure.regions import Region, measure_regions, with_appearance
+from dmdseg.measure.shapes import mean_intensities
 from dmdseg.measure.units import Units
 from dmdseg.micrograph import Micrograph
 from dmdseg.models.classes import group, recognise
@@ -26,23 +30,27 @@ from dmdseg.regions.hierarchy import PixelHierarchy
 from dmdseg.runtime import progress
 from dmdseg.runtime.threads import one_blas_thread
 from dmdseg.segmentation import Segmentation
-from dmdseg.settings import Settings
+from dmdseg.settings import Measures, Settings
 from dmdseg.spectra.echoes import describe_stripes
 from dmdseg.spectra.lattice import Lattice, lattices_of
 
 
 @one_blas_thread()
-def run(micrograph: Micrograph, settings: Settings, model: Model | None = None) -> Segmentation:
+def run(micrograph: Micrograph, settings: Settings, model: Model | None, measures: Measures) -> Segmentation:
     if model:
         findings = by_model(micrograph, model)
     elif settings.method == "published":
         findings = _by_published_method(micrograph, settings)
     else:
         findings = _by_default_method(micrograph, settings)
-    return measure(findings, micrograph, settings, model)
+    result = measure(findings, micrograph, settings, model)
+    if measures.particles:
+        result = _with_particles(result)
+    return result
 
 
 def first_stages(micrograph: Micrograph) -> tuple[Prepared, Scale]:
+    progress.begin("prepare")
     image = prepare(micrograph)
     return image, estimate_scale(image.pixels, image.usable, image.zoom)
 
@@ -64,6 +72,7 @@ def _by_published_method(micrograph: Micrograph, settings: Settings) -> Findings
 
 
 def by_model(micrograph: Micrograph, model: Model) -> Findings:
+    progress.begin("prepare")
     return find(model.analyse(prepare(micrograph), micrograph.pixel_size_nm))
 
 
@@ -79,7 +88,10 @@ def measure(findings: Findings, micrograph: Micrograph, settings: Settings, mode
     lattices, doubts = lattices_of(analysis.canvas, partition.waves), find_doubts(partition, findings.cues)
     units = Units.of(analysis, micrograph.pixel_size_nm)
     regions = measure_regions(runs, lattices, _classes(findings, runs, lattices, settings, model), doubts, units)
-    boundaries = measure_boundaries(runs, lattices, doubts, units)
+    patterns = Patterns.of(lattices, units)
+    intensities = mean_intensities(micrograph.pixels[analysis.footprint.box], runs).tolist()
+    regions = list(map(with_appearance, regions, intensities, patterns.orientations()))
+    boundaries = measure_boundaries(runs, patterns, doubts, units)
 
     chosen = ("clusters",) if model else ("window", "rank", "clusters")
     parameters = {
@@ -94,7 +106,26 @@ def measure(findings: Findings, micrograph: Micrograph, settings: Settings, mode
         *describe_stripes(analysis.canvas, partition.surveyed),
         *_warnings(regions, supported, model),
     ]
-    return Segmentation(regions, boundaries, parameters, warnings, findings, runs, lattices, units)
+    return Segmentation(regions, boundaries, parameters, warnings, micrograph, findings, runs, lattices, units)
+
+
+def _with_particles(result: Segmentation) -> Segmentation:
+    from dmdseg.particles.finding import find_particles
+    from dmdseg.particles.sizing import measure_particles
+
+    spacings = np.array([0, *(r.reflections[0].spacing_px if r.crystalline else 0 for r in result.regions)])
+    grid, size = result.findings.analysis.canvas.grid, result.units.pixel_size_nm
+    # Preparing the pixels again costs less than holding them through the stages that need most memory.
+    found = find_particles(prepare(result.micrograph), result.runs, grid, spacings, size and size[1])
+    particles, regions = measure_particles(found, result.runs, result.regions, result.units)
+    return replace(
+        result,
+        regions=regions,
+        particles=particles,
+        particle_runs=found.runs,
+        parameters={**result.parameters, "particle_contrast": found.contrast},
+        warnings=[*result.warnings, *found.warnings],
+    )
 
 
 def _classes(

@@ -1,6 +1,6 @@
 """The result of segmenting one image."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any
 
@@ -9,8 +9,10 @@ import numpy as np
 from dmdseg.errors import InputError
 from dmdseg.grids.runs import Runs
 from dmdseg.measure.boundaries import Boundary
+from dmdseg.measure.particles import Particle
 from dmdseg.measure.regions import Region
 from dmdseg.measure.units import Units
+from dmdseg.micrograph import Micrograph
 from dmdseg.regions.findings import Findings
 from dmdseg.runtime.threads import one_blas_thread
 from dmdseg.settings import count_or_auto
@@ -26,6 +28,7 @@ class Segmentation:
         boundaries: one for each two regions that touch.
         parameters: the settings as used; "automatic" lists those that were chosen from the image.
         warnings: what a reader of the numbers should know.
+        particles: one a label of `particle_labels`, in order.
     """
 
     regions: list[Region]
@@ -33,10 +36,14 @@ class Segmentation:
     parameters: dict[str, Any]
     warnings: list[str]
     # For dmdseg's own writers. These may change in any release.
+    micrograph: Micrograph
     findings: Findings
     runs: Runs
     lattices: list[Lattice]
     units: Units
+    particle_runs: Runs | None = None
+    # What options add.
+    particles: list[Particle] = field(default_factory=list)
 
     @cached_property
     def labels(self) -> np.ndarray:
@@ -50,6 +57,11 @@ class Segmentation:
             return None
         names = [0, *(region.class_ or self.parameters["classes"] + 1 for region in self.regions)]
         return self.findings.full_size(self.runs.renamed(np.array(names)))
+
+    @cached_property
+    def particle_labels(self) -> np.ndarray | None:
+        """The same for particles, if they were asked for: 1 to N by falling area, and 0 for the support."""
+        return None if self.particle_runs is None else self.findings.full_size(self.particle_runs)
 
     @one_blas_thread()
     def cut(self, n: int) -> np.ndarray:

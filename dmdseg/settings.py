@@ -47,3 +47,10 @@ class Settings:
             name for name, value in vars(self).items() if name != "clusters" and value != getattr(Settings, name)
         ]:
             raise InputError(f"a model sets the {' and the '.join(given)} itself; leave that out")
+
+
+@dataclass(frozen=True)
+class Measures:
+    """What is wanted beside the regions. None of it changes them."""
+
+    particles: bool = False

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING
 from dmdseg import __version__
 from dmdseg.batch.store import Report, Store
 from dmdseg.errors import InputError
-from dmdseg.settings import Settings
+from dmdseg.settings import Measures, Settings
 from dmdseg.writers.kinds import DEFAULT_KINDS
 
 if TYPE_CHECKING:
@@ -60,6 +60,7 @@ class Job:
     settings: Settings
     reading: Reading
     model: Path | None = None
+    measures: Measures = Measures()
     kinds: tuple[str, ...] = DEFAULT_KINDS
     label_format: str = "fiji"
     typed: tuple[str, ...] = ()  # the options that shape the result, as on a command line
@@ -72,7 +73,7 @@ class Job:
         ]
         reading = replace(self.reading, mask=None, frames=None)
         return hashlib.sha256(
-            repr((__version__, states, self.settings, reading, self.kinds, self.label_format)).encode()
+            repr((__version__, states, self.settings, self.measures, reading, self.kinds, self.label_format)).encode()
         ).hexdigest()[:16]
 
 

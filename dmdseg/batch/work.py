@@ -26,7 +26,7 @@ def _process(job: Job, task: Task) -> tuple[str, Report]:
     # Imported here, so that the process that only hands out tasks is spared them.
     from dmdseg.models.model_file import load_model
     from dmdseg.pipeline import find_modes, run
-    from dmdseg.writers import outputs, reports
+    from dmdseg.writers import mode_images, outputs
 
     progress.begin("read")
     micrograph = job.reading.read(task.path, task.frame)
@@ -34,16 +34,15 @@ def _process(job: Job, task: Task) -> tuple[str, Report]:
         found = find_modes(micrograph, job.settings)
 
         def write(base: Path) -> Report:
-            return outputs.write_modes(base, task.typed, micrograph, job.settings, found)
+            return mode_images.write_modes(base, task.typed, micrograph, job.settings, found)
     else:
-        result = run(micrograph, job.settings, load_model(job.model) if job.model else None)
+        result = run(micrograph, job.settings, load_model(job.model) if job.model else None, job.measures)
 
         def write(base: Path) -> Report:
             frame = [] if task.frame is None else ["--frames", str(task.frame)]
             command = ["dmdseg", "segment", task.typed, *frame, *job.typed]
             wanted = outputs.Wanted(job.kinds, job.label_format, task.name, command)
-            outputs.write_segmentation(base, micrograph, result, wanted)
-            return reports.segmentation_report(task.typed, micrograph, result)
+            return outputs.write_segmentation(base, task.typed, result, wanted)
 
     progress.begin("write")
     return job.store.save(task.path, task.frame, task.name, task.fingerprint, write)

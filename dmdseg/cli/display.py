@@ -83,15 +83,31 @@ def describe(report: dict[str, Any], with_table: bool) -> str:
     )
     doubts = _doubts(report)
     if not with_table:
-        return line + f"; {len(doubts)} doubtful" * bool(doubts)
+        return "; ".join([line, *_particles(report), *[f"{len(doubts)} doubtful"] * bool(doubts)])
     table = _table(report["regions"], "nm" if size else "px", bool(parameters["classes"]))
     more = [f"  and {len(doubts) - _DOUBT_ROWS} more doubts, in the report"] * (len(doubts) > _DOUBT_ROWS)
-    return "\n".join([line, *table, *doubts[:_DOUBT_ROWS], *more])
+    return "\n".join([line, *table, *(f"  {text}" for text in _particles(report)), *doubts[:_DOUBT_ROWS], *more])
+
+
+def _particles(report: dict[str, Any]) -> list[str]:
+    if not (sizes := report["particle_diameters"]):
+        return []
+    count = len(report["particles"])
+    text = f"{count or 'no'} particle{'s' * (count != 1)}"
+    if sizes["left_out"]:
+        text += f", {sizes['count']} of them whole"
+    if sizes["count"]:
+        spread = "" if sizes["standard_deviation"] is None else f" (SD {sizes['standard_deviation']:.2g})"
+        text += f", mean diameter {sizes['mean']:.3g} {sizes['unit']}{spread}"
+    return [text]
 
 
 def _doubts(report: dict[str, Any]) -> list[str]:
     named = [(f"region {region['label']}", region) for region in report["regions"]]
     named += [("boundary {}-{}".format(*boundary["labels"]), boundary) for boundary in report["boundaries"]]
+    if report["particle_diameters"]:
+        # They are what the user asked about.
+        named = [(f"particle {particle['label']}", particle) for particle in report["particles"]] + named
     return [f"  doubtful {name}: {'; '.join(item['doubts'])}" for name, item in named if item["doubtful"]]
 
 

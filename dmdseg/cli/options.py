@@ -101,7 +101,8 @@ solver = click.option(
 )  # fmt: skip
 write = click.option(
     "--write", "kinds", multiple=True, metavar="KINDS", callback=_parsed(_kinds),
-    help=f"html and rois add to the usual files. Naming any of {','.join(DEFAULT_KINDS)} writes only those named.",
+    help="html, rois and orientation add to the usual files. "
+    f"Naming any of {','.join(DEFAULT_KINDS)} writes only those named.",
 )  # fmt: skip
 reading = _together(
     click.option(

@@ -6,7 +6,7 @@ from typing import Any
 import click
 
 from dmdseg.cli import options
-from dmdseg.settings import Settings
+from dmdseg.settings import Measures, Settings
 
 
 @click.command(short_help="Split images into regions, and measure them.")
@@ -16,6 +16,7 @@ from dmdseg.settings import Settings
     "--classes", type=click.IntRange(min=1), metavar="N", help="Also group regions that look alike into N classes."
 )
 @click.option("--model", type=options.existing_file, help="Take the modes and the classes from a file of `dmdseg fit`.")
+@click.option("--particles", is_flag=True, help="Also find and size the particles on a support.")
 @options.window
 @options.rank
 @options.method
@@ -34,12 +35,15 @@ def segment(model: Path | None, kinds: tuple[str, ...], label_format: str, **giv
     Examples:
       dmdseg segment image.tif
       dmdseg segment image.dm4 --clusters 6 --write html
+      dmdseg segment images/ --particles
       dmdseg segment images/ --recursive --jobs 4 -o results
     """
     from dmdseg.cli.running import run_command
 
     with options.as_usage_error():
         settings = Settings(**{name: given.pop(name) for name in vars(Settings())})
+        measures = Measures(**{name: given.pop(name) for name in vars(Measures())})
         if model:
             settings.check_fit_for_model()
-    run_command("segment", settings, given, model=model and model.absolute(), kinds=kinds, label_format=label_format)
+    extras = {"model": model and model.absolute(), "measures": measures, "kinds": kinds, "label_format": label_format}
+    run_command("segment", settings, given, **extras)

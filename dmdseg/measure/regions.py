@@ -1,11 +1,13 @@
 """The size and the planes of each region."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from dmdseg.grids.runs import Runs
 from dmdseg.measure.doubts import Doubts
+from dmdseg.measure.patterns import Orientation
+from dmdseg.measure.shapes import measure_shapes
 from dmdseg.measure.units import Units
 from dmdseg.spectra.lattice import Lattice
 
@@ -36,47 +38,37 @@ class Region:
     reflections: tuple[Reflection, ...]  # strongest first
     doubtful: bool
     doubts: tuple[str, ...]  # why the region should be looked at
+    edge_weight: float  # what it counts for in a distribution of sizes; 0 if it touches an edge
+    mean_intensity: float | None = None  # in the image's units
+    pattern: int | None = None  # regions that show the same reflections, however turned, share a number
+    orientation_deg: float | None = None  # of its pattern, from 0 to `orientation_range_deg`
+    orientation_range_deg: float | None = None  # the least turn that leaves the pattern as it was
+    particle: int | None = None  # the label of the particle that it lies in
 
 
 def measure_regions(
     runs: Runs, lattices: list[Lattice], classes: list[int | None], doubts: Doubts, units: Units
 ) -> list[Region]:
-    height, width = runs.shape
-    lengths, areas = runs.lengths, runs.areas()
-    rows, columns = np.divmod(runs.starts, width)
-    sums = [np.bincount(runs.labels, lengths * middle) for middle in (rows, columns + (lengths - 1) / 2)]
-    cut_off = np.zeros(len(areas), bool)
-    cut_off[runs.labels[(rows == 0) | (rows == height - 1) | (columns == 0) | (columns + lengths == width)]] = True
-    if areas[0]:
-        neighbours = runs.labels[runs.touching()[0]]
-        cut_off[neighbours[neighbours.min(axis=1) == 0]] = True
-
-    regions = []
-    for label, (lattice, class_) in enumerate(zip(lattices, classes, strict=True), start=1):
-        area = int(areas[label])
-        area_nm2 = area * units.pixel_size_nm[0] * units.pixel_size_nm[1] if units.pixel_size_nm else None
-        y, x = (float(total[label] / area + shift) for total, shift in zip(sums, units.origin, strict=True))
-        regions.append(
-            Region(
-                label=label,
-                class_=class_,
-                area_px=area,
-                area_nm2=area_nm2,
-                equivalent_diameter_px=_diameter(area),
-                equivalent_diameter_nm=None if area_nm2 is None else _diameter(area_nm2),
-                centroid_px=(y, x),
-                touches_edge=bool(cut_off[label]),
-                crystalline=bool(lattice),
-                reflections=_reflections(lattice, units),
-                doubtful=bool(doubts.of_regions[label - 1]),
-                doubts=doubts.of_regions[label - 1],
-            )
+    shapes = measure_shapes(runs, len(lattices), units)
+    return [
+        Region(
+            label=index + 1,
+            class_=class_,
+            crystalline=bool(lattice),
+            reflections=_reflections(lattice, units),
+            doubtful=bool(reasons),
+            doubts=reasons,
+            **vars(shapes[index]),
         )
-    return regions
+        for index, (lattice, class_, reasons) in enumerate(zip(lattices, classes, doubts.of_regions, strict=True))
+    ]
 
 
-def _diameter(area: float) -> float:
-    return float(2 * np.sqrt(area / np.pi))
+def with_appearance(region: Region, intensity: float, turn: Orientation | None) -> Region:
+    region = replace(region, mean_intensity=intensity if np.isfinite(intensity) else None)
+    if turn is None:
+        return region
+    return replace(region, pattern=turn.pattern, orientation_deg=turn.degrees, orientation_range_deg=turn.repeat)
 
 
 def _reflections(lattice: Lattice, units: Units) -> tuple[Reflection, ...]:

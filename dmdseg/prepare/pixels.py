@@ -9,7 +9,6 @@ from dmdseg.micrograph import SHORTEST_SIDE, Micrograph, check_fits, check_size
 from dmdseg.prepare.borders import find_picture, find_zero_border
 from dmdseg.prepare.defects import find_zoom, mend_hot_pixels, mend_lines
 from dmdseg.prepare.graphics import find_graphics
-from dmdseg.runtime import progress
 from dmdseg.runtime.threads import each, strips
 
 _SAMPLE_PIXELS = 1 << 18
@@ -40,7 +39,6 @@ class Prepared:
 
 
 def prepare(micrograph: Micrograph) -> Prepared:
-    progress.begin("prepare")
     image, valid = micrograph.pixels, micrograph.valid
     if image.ndim != 2 or image.dtype.kind not in "buif":
         raise InputError(f"an image must be a 2-D array of real numbers, not {image.dtype} of shape {image.shape}")

@@ -35,9 +35,11 @@ def colour_regions(count: int, pairs: np.ndarray) -> np.ndarray:
             if degrees[other] == len(PALETTE) - 1:
                 heapq.heappush(waiting, -other)
     colours = [-1] * count
+    # Regions that were given may lie in several pieces, and then need not form a map.
+    order += sorted(set(range(count)).difference(order))
     for region in reversed(order):
         taken = {colours[other] for other in neighbours[region]}
         choices = ((region + shift) % len(PALETTE) for shift in range(len(PALETTE)))
         like = {colour for pair in ALIKE if taken.intersection(pair) for colour in pair}
         colours[region] = min(choices, key=lambda colour: (colour in taken, colour in like))
-    return np.array(colours)
+    return np.array(colours, int)

@@ -1,7 +1,7 @@
 """The names of the files that are written."""
 
 DEFAULT_KINDS = ("labels", "overlay", "modes", "regions", "report")
-EXTRA_KINDS = ("html", "rois")
+EXTRA_KINDS = ("html", "rois", "orientation")
 # What each command may write after an image's name. Its report comes last, and marks the result as finished.
 ENDINGS = {
     "segment": (
@@ -10,6 +10,10 @@ ENDINGS = {
         ".overlay.png",
         ".modes.tif",
         ".regions.csv",
+        ".boundaries.csv",
+        ".particles.tif",
+        ".particles.csv",
+        ".orientation.png",
         ".html",
         ".thumbnail.jpg",
         ".rois.zip",

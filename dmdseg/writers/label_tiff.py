@@ -32,7 +32,9 @@ def write_labels(path: Path, labels: np.ndarray, colours: np.ndarray, pixel_size
     elif labels.dtype == np.uint16:
         # Fiji spreads the table's 256 entries over the display range.
         entries = np.rint(np.arange(1, 256) * max(count, 255) / 255).astype(int)
-        table = np.vstack([(0, 0, 0), PALETTE[colours.take(entries - 1, mode="wrap")]]).T.astype(np.uint16) * 257
+        table = (
+            np.vstack([(0, 0, 0), PALETTE[np.resize(colours, entries.max())[entries - 1]]]).T.astype(np.uint16) * 257
+        )
         tifffile.imwrite(path, labels, imagej=True, colormap=table, **options, **packing)
     else:
         # Fiji's only type wider than 16 bits. It holds whole numbers up to 16 million exactly.

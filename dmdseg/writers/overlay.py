@@ -41,6 +41,7 @@ class Marks:
     captions: list[str] | None = None  # of each region, instead of its number
     doubtful_regions: tuple[int, ...] = ()
     doubtful_boundaries: tuple[tuple[int, int], ...] = ()
+    parts: np.ndarray | None = None  # a second label map, whose boundaries are dotted where they divide a label
 
 
 def draw_overlay(
@@ -50,6 +51,8 @@ def draw_overlay(
     size, marks = math.sqrt(labels.size), marks or Marks()
     line = max(1, round(size / 700))
     picture = _tinted(grey, labels, colours, line)
+    if marks.parts is not None:
+        _dot_parts(picture, labels, marks.parts, line)
     if marks.doubtful_regions or marks.doubtful_boundaries:
         _dash_doubts(picture, labels, marks, line)
     doubtful = set(marks.doubtful_regions)
@@ -75,6 +78,16 @@ def _dash_doubts(picture: np.ndarray, labels: np.ndarray, marks: Marks, line: in
     picture[rows, columns] = np.where(is_gap[:, None], _BLACK, _RED)
 
 
+def _dot_parts(picture: np.ndarray, labels: np.ndarray, parts: np.ndarray, line: int) -> None:
+    # The two maps' outlines differ a little. Only parts that lie mostly in labels divide them.
+    is_inner = 2 * np.bincount(parts[labels > 0], minlength=int(parts.max()) + 1) > np.bincount(parts.ravel())
+    touching = contacts(parts)
+    touching = touching[(is_inner[parts.ravel()[touching]] & (labels.ravel()[touching] > 0)).all(axis=1)]
+    rows, columns = _thickened(touching.ravel(), labels.shape, line)
+    dots = (rows // (3 * line) + columns // (3 * line)) % 2 == 1
+    picture[rows[dots], columns[dots]] = _WHITE
+
+
 def _thickened(pixels: np.ndarray, shape: tuple[int, ...], line: int) -> tuple[np.ndarray, np.ndarray]:
     """Return the rows and columns within `line` pixels of those with these flat indices."""
     rows, columns = np.divmod(pixels, shape[1])
@@ -85,7 +98,7 @@ def _thickened(pixels: np.ndarray, shape: tuple[int, ...], line: int) -> tuple[n
 
 
 def _tinted(grey: np.ndarray, labels: np.ndarray, colours: np.ndarray, line: int) -> np.ndarray:
-    distinct, which = np.unique(colours, axis=0, return_inverse=True)
+    distinct, which = np.unique(colours.reshape(-1, 3), axis=0, return_inverse=True)
     ramp = np.arange(256)[:, None] * np.ones(3)
     # A row of 256 for no tint, and one for each colour. The last entry is the outline.
     rows = [ramp, *((1 - _TINT) * ramp + _TINT * colour for colour in distinct), np.array([_WHITE])]
@@ -106,6 +119,8 @@ def _tinted(grey: np.ndarray, labels: np.ndarray, colours: np.ndarray, line: int
 
 def _roomiest_spots(labels: np.ndarray, count: int, covered: tuple[slice, ...] | None) -> list[tuple[int, int, float]]:
     """Return each label's (y, x, distance) farthest from its edge. A centroid may lie outside its region."""
+    if not count:
+        return []
     step = max(1, int(math.sqrt(labels.size / max(40_000, 200 * count))))
     coarse = np.pad(labels[::step, ::step], 1)
     if covered:

@@ -1,4 +1,4 @@
-"""The JSON report and the table of regions."""
+"""The JSON report."""
 
 from dataclasses import fields
 from typing import Any
@@ -11,12 +11,9 @@ from dmdseg.measure.regions import Region
 from dmdseg.micrograph import Micrograph
 from dmdseg.prepare.pixels import Footprint
 from dmdseg.segmentation import Segmentation
-from dmdseg.text import as_csv
+from dmdseg.sizes import Sizes
 
 SCHEMA_VERSION = 1
-_TABLE_REFLECTIONS = 3
-_REGION_COLUMNS = ("label", "class", "area_px", "area_nm2", "equivalent_diameter_px", "equivalent_diameter_nm")
-_REFLECTION_COLUMNS = ("spacing{}_px", "spacing{}_nm", "angle{}_deg", "amplitude{}")
 
 
 def header() -> dict[str, Any]:
@@ -55,30 +52,22 @@ def describe_region(region: Region) -> dict[str, Any]:
     return {**described, "reflections": [vars(reflection) for reflection in region.reflections]}
 
 
-def segmentation_report(path: str, micrograph: Micrograph, result: Segmentation) -> dict[str, Any]:
+def segmentation_report(path: str, result: Segmentation) -> dict[str, Any]:
     return {
         **header(),
-        "source": describe_source(path, micrograph, result.findings.analysis.footprint),
+        "source": describe_source(path, result.micrograph, result.findings.analysis.footprint),
         "parameters": result.parameters,
         **describe_spectrum(result.findings.analysis.modes),
         "regions": [describe_region(region) for region in result.regions],
         "boundaries": [vars(boundary) for boundary in result.boundaries],
+        "particles": [vars(particle) for particle in result.particles],
+        "particle_diameters": _particle_diameters(result),
         "warnings": result.warnings,
     }
 
 
-def region_table(regions: list[Region]) -> str:
-    columns = [*_REGION_COLUMNS, "centroid_y_px", "centroid_x_px", "touches_edge", "crystalline"]
-    columns += [column.format(n + 1) for n in range(_TABLE_REFLECTIONS) for column in _REFLECTION_COLUMNS]
-    rows = []
-    for region in regions:
-        described = describe_region(region)
-        row = [
-            *(described[key] for key in _REGION_COLUMNS),
-            *region.centroid_px,
-            region.touches_edge,
-            region.crystalline,
-        ]
-        row += [value for planes in described["reflections"][:_TABLE_REFLECTIONS] for value in planes.values()]
-        rows.append([*row, *[None] * (len(columns) - len(row)), region.doubtful, "; ".join(region.doubts)])
-    return as_csv([*columns, "doubtful", "doubts"], rows)
+def _particle_diameters(result: Segmentation) -> dict[str, Any] | None:
+    if result.particle_runs is None:
+        return None
+    sizes = Sizes.of((p.equivalent_diameter_nm or p.equivalent_diameter_px, p.edge_weight) for p in result.particles)
+    return {"unit": "nm" if result.units.pixel_size_nm else "px", **vars(sizes)}

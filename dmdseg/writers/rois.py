@@ -7,20 +7,27 @@ from roifile import ROI_TYPE, ImagejRoi, roiwrite
 
 from dmdseg.grids.outlines import Outlines
 from dmdseg.grids.runs import Runs
+from dmdseg.segmentation import Segmentation
 
 _MOVE, _LINE, _CLOSE = 0, 1, 4
 _MOST_POLYGON_CORNERS = 32767
 
 
-def write_rois(path: Path, runs: Runs, origin: tuple[int, ...]) -> None:
-    """One ROI a region, named by its label. It follows the sides of the pixels, so Fiji measures the same area."""
-    loops = Outlines.trace(runs).loops()
-    digits = len(str(runs.count))
-    rois = [
-        _roi([(loop + origin)[:, ::-1] for loop in loops[label]], f"region-{label:0{digits}}")
-        for label in sorted(loops)
-    ]
+def write_rois(path: Path, result: Segmentation) -> None:
+    """One ROI a region or particle, named by its label. It follows the pixels' sides, so areas agree."""
+    origin = result.units.origin
+    rois = _rois("region", result.runs, [region.label for region in result.regions], origin)
+    if result.particle_runs is not None and result.particles:
+        rois += _rois("particle", result.particle_runs, [particle.label for particle in result.particles], origin)
     roiwrite(path, rois, mode="w")
+
+
+def _rois(kind: str, runs: Runs, names: list[int], origin: tuple[int, ...]) -> list[ImagejRoi]:
+    loops, digits = Outlines.trace(runs).loops(), len(str(names[-1]))
+    return [
+        _roi([(loop + origin)[:, ::-1] for loop in loops[label]], f"{kind}-{name:0{digits}}")
+        for label, name in enumerate(names, start=1)
+    ]
 
 
 def _roi(loops: list[np.ndarray], name: str) -> ImagejRoi:

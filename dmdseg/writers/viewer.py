@@ -26,6 +26,7 @@ from dmdseg.segmentation import Segmentation
 from dmdseg.text import printable
 from dmdseg.writers.colours import ALIKE, PALETTE
 from dmdseg.writers.overlay import draw_overlay
+from dmdseg.writers.scene import Scene
 
 _MOST_PIXELS = 4096 * 4096
 _PICTURE_BYTES = 6_500_000
@@ -41,9 +42,8 @@ def fill_template(name: str, **values: str) -> bytes:
     return printable(Template(page).substitute(style=style, script="\n".join(scripts), **values)).encode()
 
 
-def write_viewer(
-    path: Path, title: str, grey: np.ndarray, result: Segmentation, colours: np.ndarray, command: list[str]
-) -> None:
+def write_viewer(path: Path, title: str, scene: Scene, command: list[str]) -> None:
+    result, grey, colours = scene.result, scene.grey, scene.colours
     findings, chosen = result.findings, len(result.regions)
     leaves, tree = findings.hierarchy.expand(chosen + min(max(chosen, 10), 30))
     fewest = max(findings.hierarchy.fewest, chosen - _MOST_STEPS_DOWN, 1)
@@ -140,7 +140,8 @@ def _mode_pictures(magnitudes: Magnitudes) -> list[dict[str, str]]:
     return pictures
 
 
-def write_thumbnail(path: Path, grey: np.ndarray, labels: np.ndarray, tints: np.ndarray) -> None:
+def write_thumbnail(path: Path, scene: Scene) -> None:
+    grey, labels, tints = scene.grey, scene.labels, scene.tints
     step = math.ceil(max(grey.shape) / _THUMBNAIL)
     small = np.asarray(Image.fromarray(grey).reduce(step))
     Image.fromarray(draw_overlay(small, labels[::step, ::step], tints, None)).save(path, "JPEG", quality=85)

@@ -8,6 +8,7 @@ import dmdseg
 from dmdseg.grids.runs import Runs
 from dmdseg.measure.boundaries import measure_boundaries
 from dmdseg.measure.doubts import Doubts
+from dmdseg.measure.patterns import Patterns
 from dmdseg.measure.units import Units
 from dmdseg.spectra.lattice import Lattice
 from scoring import has_planes, match
@@ -80,7 +81,8 @@ def test_an_fcc_twin_is_at_70_5_degrees():
 
 
 def length_of(labels):
-    (boundary,) = measure_boundaries(Runs.encode(labels), [Lattice()] * 2, Doubts([], {}), Units(1, 1.0, (0, 0), None))
+    units = Units(1, 1.0, (0, 0), None)
+    (boundary,) = measure_boundaries(Runs.encode(labels), Patterns.of([Lattice()] * 2, units), Doubts([], {}), units)
     return boundary.length_px
 
 

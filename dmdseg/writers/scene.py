@@ -1,0 +1,43 @@
+"""What the pictures of one result share: its grey image, and the colours of its regions."""
+
+from functools import cached_property
+
+import numpy as np
+
+from dmdseg.segmentation import Segmentation
+from dmdseg.writers.colours import PALETTE, UNKNOWN, colour_regions
+from dmdseg.writers.overlay import Marks, display_grey, draw_overlay
+
+
+class Scene:
+    def __init__(self, result: Segmentation) -> None:
+        self.result = result
+        self.labels = result.labels
+        self.pairs = np.array([boundary.labels for boundary in result.boundaries], int).reshape(-1, 2)
+        self.colours = colour_regions(len(result.regions), self.pairs)
+        self.pixel_width_nm = result.units.pixel_size_nm and result.units.pixel_size_nm[1]
+
+    @cached_property
+    def grey(self) -> np.ndarray:
+        return display_grey(self.result.micrograph.pixels, self.labels)
+
+    @property
+    def tints(self) -> np.ndarray:
+        """The RGB of each region: by its class, if there are classes."""
+        if not self.result.parameters["classes"]:
+            return PALETTE[self.colours]
+        return np.array([PALETTE[(r.class_ - 1) % len(PALETTE)] if r.class_ else UNKNOWN for r in self.result.regions])
+
+    def overlay(self) -> np.ndarray:
+        """Show the particles if they were asked for, and else the regions."""
+        result = self.result
+        if result.particle_runs is not None and result.particle_labels is not None:
+            tints = PALETTE[colour_regions(len(result.particles), result.particle_runs.borders()[0])]
+            doubtful = tuple(particle.label for particle in result.particles if particle.doubtful)
+            marks = Marks(doubtful_regions=doubtful, parts=self.labels)
+            return draw_overlay(self.grey, result.particle_labels, tints, self.pixel_width_nm, marks)
+        marks = Marks(
+            doubtful_regions=tuple(n for n, region in enumerate(result.regions, start=1) if region.doubtful),
+            doubtful_boundaries=tuple(map(tuple, self.pairs[[b.doubtful for b in result.boundaries]].tolist())),
+        )
+        return draw_overlay(self.grey, self.labels, self.tints, self.pixel_width_nm, marks)
