@@ -1,7 +1,8 @@
 PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/$(if $(filter Windows_NT,$(OS)),Scripts,bin)
-READY := $(VENV)/ready
+# The mark names the interpreter, so that asking for another builds the environment anew.
+READY := $(VENV)/ready-$(shell $(PYTHON) -c "import sys, zlib; print(zlib.crc32((sys.base_prefix + sys.version).encode()))")
 
 .PHONY: demo test lint bench accuracy samples
 
@@ -29,6 +30,6 @@ samples: $(READY)
 	$(BIN)/python sample_images/make_samples.py
 
 $(READY): pyproject.toml
-	$(PYTHON) -m venv $(VENV)
+	$(PYTHON) -m venv $(if $(wildcard $(READY)),,--clear) $(VENV)
 	$(BIN)/python -m pip install --quiet --editable ".[dev]"
 	touch $@

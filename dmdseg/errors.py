@@ -1,5 +1,7 @@
 """The one error that users can mend themselves."""
 
+import errno
+import os
 from collections.abc import Iterator
 from contextlib import contextmanager
 
@@ -23,12 +25,34 @@ def missing_extra(purpose: str, extra: str) -> InputError:
     )
 
 
+def is_in_use(error: BaseException) -> bool:
+    """Whether another program holds the file: by Windows' rules of sharing, or with a lock, as HDF5 takes."""
+    if not isinstance(error, OSError):
+        return False
+    if getattr(error, "winerror", None) in (32, 33) or error.errno in (errno.EBUSY, errno.EAGAIN, errno.ETXTBSY):
+        return True
+    # Through open() and os.replace(), Windows calls a file that is in use forbidden.
+    file = _blocked_file(error)
+    is_allowed = os.path.isfile(file) and os.access(file, os.R_OK | os.W_OK)
+    return "unable to lock file" in str(error).lower() or (
+        os.name == "nt" and error.errno == errno.EACCES and is_allowed
+    )
+
+
+def _blocked_file(error: BaseException) -> str:
+    """Of the two sides of a move, name the one that is not our hidden draft."""
+    names = [os.fsdecode(name) for side in ("filename", "filename2") if (name := getattr(error, side, None))]
+    return min(names, key=lambda name: ".partial" in name, default="a file")
+
+
 def one_line(error: BaseException) -> str:
     """Say what went wrong, without a traceback."""
     if isinstance(error, InputError):
         text = str(error)
     elif isinstance(error, MemoryError):
         text = "there is not enough memory; run fewer --jobs, or --crop the image"
+    elif is_in_use(error):
+        text = f"{_blocked_file(error)} is open in another program, such as Excel; close it, and run this again"
     elif isinstance(error, OSError) and error.strerror:
         text = f"{error.strerror}: {error.filename}" if error.filename else error.strerror
     else:

@@ -8,7 +8,9 @@ import numpy as np
 from dmdseg.errors import InputError
 
 MOST_PIXELS = 32768 * 32768
+MOST_FRAMES = 1_000_000
 SHORTEST_SIDE = 32
+_BOTTOM_UP = "its rows are taken as stored; IMOD shows them upside down, with mirrored angles, and so does --flip-y"
 
 
 @dataclass(frozen=True, eq=False)
@@ -24,6 +26,7 @@ class Micrograph:
     signal: str | None = None  # which image was read, if the file holds several
     notes: tuple[str, ...] = ()
     calibration_doubt: str | None = None  # what is wrong with the file's pixel size
+    bottom_up: bool = False  # the format's own viewers show it upside down
 
     def __array__(self, dtype: Any = None, copy: bool | None = None) -> np.ndarray:
         return np.array(self.pixels, dtype=dtype, copy=copy)
@@ -34,7 +37,11 @@ class Micrograph:
 
     @property
     def warnings(self) -> tuple[str, ...]:
-        return (*self.notes, self.calibration_doubt) if self.calibration_doubt else self.notes
+        return (*self.notes, *filter(None, [self.calibration_doubt]), *[_BOTTOM_UP] * self.bottom_up)
+
+    def flipped(self) -> "Micrograph":
+        valid = None if self.valid is None else self.valid[::-1]
+        return replace(self, pixels=self.pixels[::-1], valid=valid, bottom_up=False)
 
     def with_pixel_size(self, size_nm: tuple[float, float]) -> "Micrograph":
         """Override the file's calibration, and with it any doubt about that."""
@@ -45,6 +52,11 @@ def check_size(height: int, width: int) -> None:
     """Refuse an image past the limit. Readers call this on the header, before they allocate anything."""
     if int(height) * int(width) > MOST_PIXELS:
         raise InputError(f"{width} x {height} pixels is over the limit of 32768 x 32768; split the image or bin it")
+
+
+def check_frames(count: int) -> None:
+    if count > MOST_FRAMES:
+        raise InputError(f"{count:,} frames are over the limit of {MOST_FRAMES:,}; split the stack")
 
 
 def check_fits(shape: tuple[int, ...]) -> None:

@@ -4,7 +4,9 @@ from dataclasses import replace
 
 import numpy as np
 
+from dmdseg.errors import InputError
 from dmdseg.features.analysis import (
+    Analysis,
     Magnitudes,
     Modes,
     analyse_chained,
@@ -13,6 +15,7 @@ from dmdseg.features.analysis import (
     rank_warning,
 )
 from dmdseg.features.scale import Scale, estimate_scale
+from dmdseg.given import under_given_names, without_gaps
 from dmdseg.grids.runs import Runs
 from dmdseg.measure.boundaries import measure_boundaries
 from dmdseg.measure.doubts import find_doubts
@@ -25,7 +28,7 @@ from dmdseg.models.classes import group, recognise
 from dmdseg.models.model import Model
 from dmdseg.models.textures import count_for_classes, describe_textures
 from dmdseg.prepare.pixels import Footprint, Prepared, prepare
-from dmdseg.regions.findings import Findings, find
+from dmdseg.regions.findings import Findings, find, take_as_given
 from dmdseg.regions.hierarchy import PixelHierarchy
 from dmdseg.runtime import progress
 from dmdseg.runtime.threads import one_blas_thread
@@ -36,8 +39,13 @@ from dmdseg.spectra.lattice import Lattice, lattices_of
 
 
 @one_blas_thread()
-def run(micrograph: Micrograph, settings: Settings, model: Model | None, measures: Measures) -> Segmentation:
-    if model:
+def run(
+    micrograph: Micrograph, settings: Settings, model: Model | None, measures: Measures, labels: np.ndarray | None
+) -> Segmentation:
+    """With `labels`, those regions are measured, and none are looked for."""
+    if labels is not None:
+        findings, names = _by_given_labels(micrograph, settings, model, labels)
+    elif model:
         findings = by_model(micrograph, model)
     elif settings.method == "published":
         findings = _by_published_method(micrograph, settings)
@@ -46,7 +54,7 @@ def run(micrograph: Micrograph, settings: Settings, model: Model | None, measure
     result = measure(findings, micrograph, settings, model)
     if measures.particles:
         result = _with_particles(result)
-    return result
+    return result if labels is None else under_given_names(result, names, labels)
 
 
 def first_stages(micrograph: Micrograph) -> tuple[Prepared, Scale]:
@@ -72,15 +80,29 @@ def _by_published_method(micrograph: Micrograph, settings: Settings) -> Findings
 
 
 def by_model(micrograph: Micrograph, model: Model) -> Findings:
+    return find(_analyse_by_model(micrograph, model))
+
+
+def _analyse_by_model(micrograph: Micrograph, model: Model) -> Analysis:
     progress.begin("prepare")
-    return find(model.analyse(prepare(micrograph), micrograph.pixel_size_nm))
+    return model.analyse(prepare(micrograph), micrograph.pixel_size_nm)
+
+
+def _by_given_labels(
+    micrograph: Micrograph, settings: Settings, model: Model | None, labels: np.ndarray
+) -> tuple[Findings, list[int]]:
+    analysis = _analyse_by_model(micrograph, model) if model else analyse_chained(*first_stages(micrograph), settings)
+    regions, names = without_gaps(labels, analysis.footprint)
+    if len(names) < (settings.classes or 0):
+        raise InputError(f"{settings.classes} classes need at least as many regions, and the labels hold {len(names)}")
+    return take_as_given(analysis, regions), names
 
 
 def measure(findings: Findings, micrograph: Micrograph, settings: Settings, model: Model | None) -> Segmentation:
     """Cut the tree at the count that is wanted, and measure those regions."""
     progress.begin("measure")
     analysis = findings.analysis
-    by_class = (model or settings.classes) and not settings.clusters
+    by_class = (model or settings.classes) and not settings.clusters and findings.cues is not None
     supported = count_for_classes(findings) if by_class else findings.supported
     count = settings.clusters or max(supported, settings.classes or 1)
     runs = findings.hierarchy.cut(count)

@@ -47,8 +47,11 @@ class Segmentation:
 
     @cached_property
     def labels(self) -> np.ndarray:
-        """The image's height and width: regions 1 to N by falling area, and 0 only where masked."""
-        return self.findings.full_size(self.runs)
+        """The image's height and width: regions 1 to N by falling area, and 0 only where masked.
+
+        Labels that were given keep their numbers.
+        """
+        return self.findings.full_size(self.runs.renamed(np.array([0, *(region.label for region in self.regions)])))
 
     @cached_property
     def classes(self) -> np.ndarray | None:
@@ -68,6 +71,8 @@ class Segmentation:
         """Return the labels that `clusters=n` gives, without analysing the image again."""
         if (count := count_or_auto("clusters", n)) is None:
             raise InputError("cut needs a number of regions")
+        if count == len(self.regions):
+            return self.labels.copy()
         return self.findings.full_size(self.findings.hierarchy.cut(count))
 
     def __repr__(self) -> str:

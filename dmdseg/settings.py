@@ -8,6 +8,7 @@ from dmdseg.errors import InputError
 METHODS = ("chained", "published")
 SOLVERS = ("ls", "tls", "fb", "esprit")
 LOWEST = {"clusters": 1, "classes": 1, "window": 4, "rank": 1}
+HIGHEST = {"clusters": 1_000_000, "classes": 10_000, "window": 32_767, "rank": 32_767}
 
 
 def count_or_auto(name: str, value: object) -> int | None:
@@ -16,6 +17,8 @@ def count_or_auto(name: str, value: object) -> int | None:
         return None
     if isinstance(value, bool) or not hasattr(value, "__index__") or operator.index(value) < LOWEST[name]:
         raise InputError(f'{name} must be "auto" or a whole number from {LOWEST[name]}, not {value!r}')
+    if operator.index(value) > HIGHEST[name]:
+        raise InputError(f"{name} is over the limit of {HIGHEST[name]:,}; ask for less than {value}")
     return operator.index(value)
 
 
@@ -40,6 +43,10 @@ class Settings:
             raise InputError(f"rank {self.rank} is above the window, {self.window}; lower it or widen the window")
         if self.classes and self.clusters and self.classes > self.clusters:
             raise InputError(f"{self.classes} classes need at least as many clusters, not {self.clusters}")
+
+    def check_fit_for_labels(self) -> None:
+        if self.clusters or self.method != Settings.method:
+            raise InputError(f"labels settle the regions; leave out the {'clusters' if self.clusters else 'method'}")
 
     def check_fit_for_model(self) -> None:
         """Refuse what a model has settled already, rather than ignore it."""

@@ -17,6 +17,9 @@ _SPELLINGS = {
     1e9: "m meter metre",
 }
 _NANOMETRES = {spelling: size for size, spellings in _SPELLINGS.items() for spelling in spellings.split()}
+# From far below an atom to above a camera's pixel. A file that states anything else states no calibration.
+PIXEL_SIZES_NM = (1e-6, 1e6)
+_LARGEST_GIVEN_NM = 1e12
 _LENGTH = re.compile(r"\s*((?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?)\s*(\D.*)?")
 
 
@@ -45,4 +48,6 @@ def parse_pixel_size(text: str) -> tuple[float, float]:
         if not match or not unit or not 0 < float(match[1]) < math.inf or text.count(",") > 1:
             raise InputError(f"{text!r} is not a pixel size; write it like 0.05nm, 0.5A or 50pm, or Y,X if they differ")
         sizes.append(float(match[1]) * unit)
+        if not PIXEL_SIZES_NM[0] <= sizes[-1] <= _LARGEST_GIVEN_NM:
+            raise InputError(f"{text!r} is outside the limits of a pixel size, 0.001 pm to 1000 m; check its unit")
     return sizes[0], sizes[-1]

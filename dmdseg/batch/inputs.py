@@ -7,18 +7,21 @@ from collections.abc import Iterable, Sequence
 from pathlib import Path
 
 from dmdseg.readers.formats import IMAGE_SUFFIXES
-from dmdseg.writers.kinds import ENDINGS
+from dmdseg.writers.kinds import EDITED, ENDINGS, is_folder_file
 
-_OWN_ENDINGS = tuple(ending for endings in ENDINGS.values() for ending in endings)
+_OWN_ENDINGS = tuple(ending for endings in ENDINGS.values() for ending in endings) + (EDITED,)
 
 
-def find_inputs(arguments: Sequence[str], recursive: bool, mask: Path | None) -> list[tuple[Path, str | None]]:
-    """Return each file once, in order. With a path comes the problem, if it names nothing to read."""
+def find_inputs(arguments: Sequence[str], recursive: bool, others: Sequence[Path]) -> list[tuple[Path, str | None]]:
+    """Return each file once, in order. With a path comes the problem, if it names nothing to read.
+
+    `others` are files that options name, which a folder does not offer as images.
+    """
     found: dict[str, tuple[Path, str | None]] = {}
     for argument in arguments:
         path = Path(argument)
         if os.path.isdir(path):
-            files = _images(_listing(path, recursive), mask)
+            files = _images(_listing(path, recursive), others)
             problem = f"the folder holds no image{'' if recursive else '; --recursive looks in its subfolders'}"
         elif os.path.lexists(path):
             # A shell's *.tif takes in earlier results too, when they lie beside their inputs.
@@ -27,7 +30,7 @@ def find_inputs(arguments: Sequence[str], recursive: bool, mask: Path | None) ->
             matches = _matches(os.path.expanduser(argument))
             files = _images(
                 (file for match in matches for file in (_listing(match, recursive) if match.is_dir() else [match])),
-                mask,
+                others,
             )
             problem = (
                 "no image matches this pattern"
@@ -44,7 +47,7 @@ def find_inputs(arguments: Sequence[str], recursive: bool, mask: Path | None) ->
 def _matches(pattern: str) -> list[Path]:
     """Brackets are far more often a zone axis, as in "Si [110] *.tif", than a set of characters."""
     literal = glob.glob(pattern.replace("[", "[[]"), recursive=True)
-    return sorted(map(Path, literal or glob.glob(pattern, recursive=True)), key=_natural)
+    return sorted(map(Path, literal or glob.glob(pattern, recursive=True)), key=natural_order)
 
 
 def _listing(folder: Path, recursive: bool) -> list[Path]:
@@ -52,24 +55,24 @@ def _listing(folder: Path, recursive: bool) -> list[Path]:
     for parent, folders, names in os.walk(folder):
         folders[:] = [name for name in folders if recursive and not name.startswith((".", "__MACOSX"))]
         files += [Path(parent, name) for name in names]
-    return sorted(files, key=_natural)
+    return sorted(files, key=natural_order)
 
 
-def _natural(path: Path) -> tuple[list[tuple[str, int]], str]:
+def natural_order(path: Path | str) -> tuple[list[tuple[str, int]], str]:
     """Sort frame 2 before frame 10."""
-    return [(text, int(digits or -1)) for text, digits in re.findall(r"([^0-9]*)([0-9]*)", str(path).casefold())], str(
-        path
-    )
+    parts = re.findall(r"([^0-9]*)([0-9]*)", str(path).casefold())
+    return [(text, int(digits or -1)) for text, digits in parts], str(path)
 
 
-def _images(files: Iterable[Path], mask: Path | None) -> list[Path]:
+def _images(files: Iterable[Path], others: Sequence[Path]) -> list[Path]:
     kept = [
         file
         for file in files
         if file.suffix.lower() in IMAGE_SUFFIXES
         and not file.name.startswith(".")
         and not file.name.endswith(_OWN_ENDINGS)
-        and not (mask and file.name == mask.name and file.resolve() == mask.resolve())
+        and not is_folder_file(file)
+        and not any(file.name == other.name and file.resolve() == other.resolve() for other in others)
     ]
     # An .emi file only describes the .ser files beside it.
     described = {re.sub(r"_\d+$", "", str(file.with_suffix(""))) for file in kept if file.suffix.lower() == ".ser"}
@@ -77,9 +80,13 @@ def _images(files: Iterable[Path], mask: Path | None) -> list[Path]:
 
 
 def _is_finished_output(path: Path) -> bool:
-    return any(
-        path.with_name(path.name.removesuffix(ending) + endings[-1]).exists()
-        for endings in ENDINGS.values()
-        for ending in endings
-        if path.name.endswith(ending)
+    return (
+        is_folder_file(path)
+        or path.name.endswith(EDITED)
+        or any(
+            path.with_name(path.name.removesuffix(ending) + endings[-1]).exists()
+            for endings in ENDINGS.values()
+            for ending in endings
+            if path.name.endswith(ending)
+        )
     )

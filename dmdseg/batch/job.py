@@ -24,6 +24,7 @@ class Reading:
     crop: tuple[int, int, int, int] | None = None  # x, y, width, height
     signal: str | None = None
     frames: tuple[slice, ...] | None = None
+    flip_y: bool = False
 
     def chosen_frames(self, count: int) -> list[int | None]:
         """None stands for the only image of a file that is no stack."""
@@ -40,6 +41,8 @@ class Reading:
         from dmdseg.readers.images import read_frame, read_mask, restricted
 
         micrograph = read_frame(path, frame or 0, self.signal)
+        if self.flip_y:
+            micrograph = micrograph.flipped()
         if self.pixel_size_nm:
             micrograph = micrograph.with_pixel_size(self.pixel_size_nm)
         if self.mask:
@@ -60,16 +63,17 @@ class Job:
     settings: Settings
     reading: Reading
     model: Path | None = None
+    labels: Path | None = None  # a file, or a folder of them
     measures: Measures = Measures()
     kinds: tuple[str, ...] = DEFAULT_KINDS
     label_format: str = "fiji"
     typed: tuple[str, ...] = ()  # the options that shape the result, as on a command line
 
-    def fingerprint(self, path: Path) -> str:
+    def fingerprint(self, path: Path, labels: Path | None) -> str:
         """Digest all that a result depends on. Files count by size and time: videos are too large to hash."""
         states = [
             (s.st_size, s.st_mtime_ns) if (s := file and file.stat()) else None
-            for file in (path, self.reading.mask, self.model)
+            for file in (path, self.reading.mask, self.model, labels)
         ]
         reading = replace(self.reading, mask=None, frames=None)
         return hashlib.sha256(
@@ -86,6 +90,7 @@ class Task:
     frame: int | None = None
     name: str = ""
     fingerprint: str = ""
+    labels: Path | None = None
 
     @property
     def title(self) -> str:

@@ -1,23 +1,19 @@
 """The output folder: whose result has which name, and how a result appears all at once.
 
-A finished result's report names its input. While one is being written, a hidden folder does, and holds
-its files. That folder appears in one step, so of two runs that want a name only one gets it.
+A result's report names its input. It is the first of the files to go and the last to come.
 """
 
-import contextlib
-import errno
 import hashlib
 import itertools
 import json
 import os
 import re
-import secrets
-import shutil
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
+from dmdseg.batch.claims import claimed, draft
 from dmdseg.text import as_json, printable
 from dmdseg.writers.kinds import ENDINGS
 
@@ -48,9 +44,10 @@ class Store:
     def names(self, path: Path, frame: int | None) -> Iterator[str]:
         """Yield the names that a result may have, best first."""
         stem = printable(path.stem).replace("\\", "_").encode()[:_LONGEST_STEM].decode(errors="ignore")
+        yield stem + _frame_mark(frame)
         digest = hashlib.sha256(self.owner_of(path).encode()).hexdigest()[:8]
-        marks = itertools.chain(["", f"-{digest}"], (f"-{digest}-{n}" for n in itertools.count(2)))
-        return (stem + mark + _frame_mark(frame) for mark in marks)
+        for mark in itertools.chain([f"-{digest}"], (f"-{digest}-{n}" for n in itertools.count(2))):
+            yield stem + mark + _frame_mark(frame)
 
     def report(self, name: str, command: str | None = None) -> Report | None:
         try:
@@ -59,25 +56,22 @@ class Store:
             return None
         return report if isinstance(report, dict) and isinstance(report.get("run"), dict) else None
 
+    def may_use(self, name: str) -> bool:
+        """Whether a result of this name would leave the inputs and the folder's own page alone."""
+        files = ((name + ending).casefold() for ending in ENDINGS[self.command])
+        return name.casefold() != "index" and (not self.protected or self.protected.isdisjoint(files))
+
     def is_free(self, name: str, owner: str) -> bool:
         """Whether the name is nobody's, or this owner's already."""
-        if name.casefold() == "index" or any((name + e).casefold() in self.protected for e in ENDINGS[self.command]):
-            return False
         reports = (self.report(name, command) for command in ENDINGS)
-        return self._claimant(name) in (None, owner) and all(
-            r is None or r["run"].get("input") == owner for r in reports
-        )
+        return self.may_use(name) and all(r is None or r["run"].get("input") == owner for r in reports)
 
-    def finished(self, name: str, fingerprint: str) -> Report | None:
-        """Return the report of a whole result from the same input and options, if there is one."""
+    def finished(self, name: str, fingerprint: str) -> bool:
+        """Whether there is a whole result from the same input and options."""
         report = self.report(name)
         if report is None or report["run"].get("fingerprint") != fingerprint:
-            return None
-        whole = all((self.folder / (name + ending)).is_file() for ending in report["run"].get("files", ()))
-        if whole:
-            # A kill just after the report was written leaves this behind.
-            self._release(name)
-        return report if whole else None
+            return False
+        return all((self.folder / (name + ending)).is_file() for ending in report["run"].get("files", ()))
 
     def save(
         self, path: Path, frame: int | None, name: str, fingerprint: str, write: Callable[[Path], Report]
@@ -87,28 +81,47 @@ class Store:
         Returns the name used, which is another than `name` if a concurrent run took that.
         """
         owner = self.owner_of(path)
-        self.folder.mkdir(parents=True, exist_ok=True)
-        choices = itertools.dropwhile(lambda choice: choice != name, self.names(path, frame))
-        name = next(choice for choice in choices if self._claim(choice, owner))
-        try:
-            base = self._claim_folder(name) / secrets.token_hex(4)
-            report = write(base)
+        with draft(self.folder) as own:
+            report = write(own / "new")
             *endings, last = ENDINGS[self.command]
-            made = [ending for ending in endings if Path(f"{base}{ending}").exists()]
+            made = [ending for ending in endings if (own / f"new{ending}").exists()]
             report["run"] = {"input": owner, "fingerprint": fingerprint, "files": made}
-            Path(f"{base}{last}").write_bytes(as_json(report))
-            self._remove(name)
-            for ending in (*made, last):
-                os.replace(f"{base}{ending}", self.folder / (name + ending))
-        finally:
-            self._release(name)
-        return name, report
+            (own / f"new{last}").write_bytes(as_json(report))
+            choices = itertools.dropwhile(lambda choice: choice != name, self.names(path, frame))
+            return next(choice for choice in choices if self._publish(own, choice, owner, [*made, last])), report
+
+    def _publish(self, own: Path, name: str, owner: str, made: list[str]) -> bool:
+        """Swap the old files for the new. If one cannot be moved, as when Excel has it open, all go back."""
+        with claimed(own, name) as claim:
+            if not self.is_free(name, owner):
+                return False
+            places = {ending: self.folder / (name + ending) for ending in reversed(ENDINGS[self.command])}
+            moves = [(place, claim / f"old{ending}") for ending, place in places.items() if place.is_file()]
+            moves += [(claim / f"new{ending}", places[ending]) for ending in made]
+            done = []
+            try:
+                for source, target in moves:
+                    os.replace(source, target)
+                    done.append((source, target))
+            except BaseException:
+                for source, target in reversed(done):
+                    os.replace(target, source)
+                raise
+        return True
+
+    def names_in_use(self) -> set[str]:
+        """The names of all commands' finished results, in lower case."""
+        endings = [endings[-1] for endings in ENDINGS.values()]
+        return {file.removesuffix(e).casefold() for file in self.files() for e in endings if file.endswith(e)}
+
+    def files(self) -> list[str]:
+        return os.listdir(self.folder) if self.folder.is_dir() else []
 
     def results(self) -> dict[str, list[int | None]]:
         """List the finished results: for each name without its frame, the frames."""
         found: dict[str, list[int | None]] = {}
         pattern = re.compile(rf"(.*?)(?:\.f(\d{{4,}}))?{re.escape(ENDINGS[self.command][-1])}")
-        for match in filter(None, map(pattern.fullmatch, os.listdir(self.folder) if self.folder.is_dir() else [])):
+        for match in filter(None, map(pattern.fullmatch, self.files())):
             found.setdefault(match[1], []).append(int(match[2]) if match[2] else None)
         return found
 
@@ -124,41 +137,6 @@ class Store:
         """The report goes first, so that what is left never passes for finished."""
         for ending in reversed(ENDINGS[self.command]):
             (self.folder / (name + ending)).unlink(missing_ok=True)
-
-    def _claim_folder(self, name: str) -> Path:
-        return self.folder / f".{name}.partial"
-
-    def _claimant(self, name: str) -> str | None:
-        try:
-            return (self._claim_folder(name) / "input").read_text(encoding="utf-8")
-        except OSError:
-            return None
-
-    def _claim(self, name: str, owner: str) -> bool:
-        draft = self._scrap_folder()
-        try:
-            draft.mkdir()
-            (draft / "input").write_text(owner, encoding="utf-8")
-            draft.rename(self._claim_folder(name))
-        except OSError as error:
-            if error.errno not in (errno.EEXIST, errno.ENOTEMPTY):
-                raise
-        finally:
-            shutil.rmtree(draft, ignore_errors=True)
-        if self._claimant(name) != owner:
-            return False
-        # Only now is it certain that no other run finishes under this name in the meantime.
-        if not (free := self.is_free(name, owner)):
-            self._release(name)
-        return free
-
-    def _release(self, name: str) -> None:
-        """Give up a claim in one step, then clear it away."""
-        with contextlib.suppress(OSError):
-            shutil.rmtree(self._claim_folder(name).rename(self._scrap_folder()))
-
-    def _scrap_folder(self) -> Path:
-        return self.folder / f".{secrets.token_hex(6)}.scrap"
 
 
 def _frame_mark(frame: int | None) -> str:

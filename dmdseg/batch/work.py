@@ -36,12 +36,17 @@ def _process(job: Job, task: Task) -> tuple[str, Report]:
         def write(base: Path) -> Report:
             return mode_images.write_modes(base, task.typed, micrograph, job.settings, found)
     else:
-        result = run(micrograph, job.settings, load_model(job.model) if job.model else None, job.measures)
+        labels = None
+        if task.labels:
+            from dmdseg.readers.labels import read_labels
+
+            labels = read_labels(task.labels, micrograph)
+        result = run(micrograph, job.settings, load_model(job.model) if job.model else None, job.measures, labels)
 
         def write(base: Path) -> Report:
             frame = [] if task.frame is None else ["--frames", str(task.frame)]
             command = ["dmdseg", "segment", task.typed, *frame, *job.typed]
-            wanted = outputs.Wanted(job.kinds, job.label_format, task.name, command)
+            wanted = outputs.Wanted(job.kinds, job.label_format, task.name, command, task.labels)
             return outputs.write_segmentation(base, task.typed, result, wanted)
 
     progress.begin("write")

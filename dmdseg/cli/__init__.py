@@ -11,12 +11,13 @@ from dmdseg.cli.fit import fit
 from dmdseg.cli.modes import modes
 from dmdseg.cli.segment import segment
 from dmdseg.cli.series import series
+from dmdseg.cli.summary import summary
 from dmdseg.errors import one_line
 from dmdseg.runtime.process import DEBUG_VARIABLE, take_over
 
 
 @click.group(
-    commands=[segment, modes, fit, series],
+    commands=[segment, summary, modes, fit, series],
     context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
 )
 @click.version_option(__version__, prog_name="dmdseg")

@@ -1,5 +1,6 @@
 """What the terminal shows: results on standard output, and all else on standard error."""
 
+import errno
 import os
 import shutil
 import sys
@@ -9,6 +10,7 @@ from typing import Any
 import click
 
 from dmdseg.runtime.progress import STAGES
+from dmdseg.sizes import Sizes
 
 _TABLE_ROWS, _DOUBT_ROWS = 12, 6
 
@@ -16,10 +18,10 @@ _TABLE_ROWS, _DOUBT_ROWS = 12, 6
 class Console:
     """Prints above a progress bar, which counts images or, for a lone one, its stages."""
 
-    def __init__(self, images: int) -> None:
+    def __init__(self, images: int | None) -> None:
         self._bar: Any = None
         self._by_stage = images == 1
-        if sys.stderr.isatty():
+        if images and sys.stderr.isatty():
             from tqdm import tqdm
 
             layout = "{desc:<10} {bar} {elapsed}" if self._by_stage else None
@@ -48,8 +50,10 @@ class Console:
     def say(self, text: str) -> None:
         try:
             self._print(text, err=False)
-        except BrokenPipeError:
-            # `dmdseg segment ... | head` must still finish its images.
+        except OSError as error:
+            # `dmdseg segment ... | head` must still finish its images. Windows calls a closed pipe invalid.
+            if error.errno not in (errno.EPIPE, errno.EINVAL):
+                raise
             os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
 
     def complain(self, text: str) -> None:
@@ -89,17 +93,28 @@ def describe(report: dict[str, Any], with_table: bool) -> str:
     return "\n".join([line, *table, *(f"  {text}" for text in _particles(report)), *doubts[:_DOUBT_ROWS], *more])
 
 
+def describe_pool(things: str, by_unit: dict[str, list[tuple[float, float]]]) -> list[str]:
+    return [
+        f"in all{' uncalibrated images' * (unit == 'px' and len(by_unit) > 1)}: "
+        + _sized("particle", {"unit": unit, **vars(Sizes.of(diameters))})
+        for unit, diameters in by_unit.items()
+        if things == "particles"
+    ]
+
+
 def _particles(report: dict[str, Any]) -> list[str]:
-    if not (sizes := report["particle_diameters"]):
-        return []
-    count = len(report["particles"])
-    text = f"{count or 'no'} particle{'s' * (count != 1)}"
+    return [_sized("particle", sizes)] if (sizes := report["particle_diameters"]) else []
+
+
+def _sized(thing: str, sizes: dict[str, Any]) -> str:
+    count = sizes["count"] + sizes["left_out"]
+    text = f"{count or 'no'} {thing}{'s' * (count != 1)}"
     if sizes["left_out"]:
         text += f", {sizes['count']} of them whole"
     if sizes["count"]:
         spread = "" if sizes["standard_deviation"] is None else f" (SD {sizes['standard_deviation']:.2g})"
         text += f", mean diameter {sizes['mean']:.3g} {sizes['unit']}{spread}"
-    return [text]
+    return text
 
 
 def _doubts(report: dict[str, Any]) -> list[str]:

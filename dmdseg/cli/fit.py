@@ -9,7 +9,7 @@ import click
 from dmdseg.cli import options
 from dmdseg.errors import InputError
 from dmdseg.runtime.process import import_higra_lean
-from dmdseg.settings import Settings
+from dmdseg.settings import Settings, count_or_auto
 
 
 @click.command(short_help="Learn classes once, to find them in other images.")
@@ -42,6 +42,7 @@ def fit(inputs: tuple[str, ...], classes: int, output: Path, recursive: bool, **
 
     with options.as_usage_error():
         settings = Settings(**{name: given.pop(name) for name in ("clusters", "window", "rank", "solver")})
+        count_or_auto("classes", classes)
         if output.is_file() and output.stat().st_size and not is_model(output):
             raise InputError(f"{output} exists and is not a model; choose another --output")
     reading = make_reading(given)

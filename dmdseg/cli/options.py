@@ -9,9 +9,9 @@ from typing import Any
 import click
 
 from dmdseg.errors import InputError
-from dmdseg.settings import LOWEST, METHODS, SOLVERS
+from dmdseg.settings import LOWEST, METHODS, SOLVERS, count_or_auto
 from dmdseg.units import parse_pixel_size
-from dmdseg.writers.kinds import DEFAULT_KINDS, EXTRA_KINDS
+from dmdseg.writers.kinds import DEFAULT_KINDS, DEFAULT_OUTPUT, chosen_kinds
 
 Decorator = Callable[[Any], Any]
 
@@ -36,9 +36,9 @@ def _parsed(parse: Callable[[Any], Any]) -> Callable[[click.Context, click.Param
 
 def _count(short: str, name: str, meaning: str) -> Decorator:
     def parse(text: str) -> int | None:
-        if text != "auto" and not (text.isdecimal() and int(text) >= LOWEST[name]):
+        if text != "auto" and not (text.isdecimal() and len(text) < 100 and int(text) >= LOWEST[name]):
             raise InputError(f"{text!r} is neither auto nor a whole number from {LOWEST[name]}")
-        return None if text == "auto" else int(text)
+        return None if text == "auto" else count_or_auto(name, int(text))
 
     return click.option(
         short, f"--{name}", default="auto", show_default=True, metavar="N|auto", callback=_parsed(parse), help=meaning
@@ -62,16 +62,6 @@ def _frames(text: str) -> tuple[slice, ...]:
         else:
             raise InputError(f"{part!r} is not a frame (3), a range (10-19) or a slice (0:100:5); frames count from 0")
     return tuple(parts)
-
-
-def _kinds(texts: tuple[str, ...]) -> tuple[str, ...]:
-    known = DEFAULT_KINDS + EXTRA_KINDS
-    named = {kind.strip() for text in texts for kind in text.split(",")}
-    if unknown := named - {*known, "all"}:
-        raise InputError(f"{min(unknown)!r} is not one of {', '.join(known)} or all")
-    # Naming only extras adds them. Naming any of the usual kinds chooses exactly.
-    named |= set(known) if "all" in named else {"report"} if named & set(DEFAULT_KINDS) else set(DEFAULT_KINDS)
-    return tuple(kind for kind in known if kind in named)
 
 
 def _together(*decorators: Decorator) -> Decorator:
@@ -100,7 +90,7 @@ solver = click.option(
     help="Least squares, total least squares, forward-backward (assumes no damping) or ESPRIT.",
 )  # fmt: skip
 write = click.option(
-    "--write", "kinds", multiple=True, metavar="KINDS", callback=_parsed(_kinds),
+    "--write", "kinds", multiple=True, metavar="KINDS", callback=_parsed(chosen_kinds),
     help="html, rois and orientation add to the usual files. "
     f"Naming any of {','.join(DEFAULT_KINDS)} writes only those named.",
 )  # fmt: skip
@@ -113,11 +103,12 @@ reading = _together(
     click.option("--crop", metavar="X,Y,WIDTH,HEIGHT", callback=_parsed(_crop), help="Use only this rectangle."),
     click.option("--frames", metavar="LIST", callback=_parsed(_frames), help="From 0: 3 or 0,10-19 or ::5."),
     click.option("--signal", metavar="NAME|N", help="Which image to read from a file that holds several."),
+    click.option("--flip-y", is_flag=True, help="Turn the image upside down first, as IMOD shows MRC files."),
     click.option("--recursive", is_flag=True, help="Look in the subfolders of folders too."),
 )  # fmt: skip
 batch = _together(
     click.option(
-        "-o", "--output", type=folder, default="dmdseg-out", show_default=True, help="The folder for the results."
+        "-o", "--output", type=folder, default=DEFAULT_OUTPUT, show_default=True, help="The folder for the results."
     ),
     click.option("--skip-existing", is_flag=True, help="Skip what already finished with the same input and options."),
     click.option("-j", "--jobs", type=click.IntRange(min=1), default=1, metavar="N", help="Work on N images at once."),

@@ -9,16 +9,18 @@ from typing import Any
 import click
 
 from dmdseg.batch import runners
+from dmdseg.batch.claims import clear_leftovers
+from dmdseg.batch.command_line import retyped
 from dmdseg.batch.job import Job, Outcome, Reading, Task
 from dmdseg.batch.planning import plan
 from dmdseg.batch.store import Store
-from dmdseg.batch.summary import Row, remove_stale_index, summarise, write_index, write_summary
-from dmdseg.cli.display import Console, describe
+from dmdseg.cli.display import Console, describe, describe_pool
 from dmdseg.cli.options import as_usage_error
 from dmdseg.readers.images import inspect
 from dmdseg.runtime import progress
 from dmdseg.runtime.process import import_higra_lean
 from dmdseg.settings import Settings
+from dmdseg.writers.kinds import is_folder_file
 
 _INTERRUPTED = 130
 
@@ -40,20 +42,9 @@ def run_command(command: str, settings: Settings, given: dict[str, Any], **extra
         from dmdseg.models.model_file import load_model
 
         load_model(extras["model"])
-    typed = _retyped(click.get_current_context().params)
+    typed = retyped(click.get_current_context().params)
     job = Job(Store(given["output"].absolute(), command), settings, make_reading(given), typed=typed, **extras)
     _run_batch(job, **given)
-
-
-def _retyped(values: dict[str, Any]) -> tuple[str, ...]:
-    """Spell out the options that shape a result, but for --clusters and --frames."""
-    words: list[str] = []
-    for name in ("classes", "model", "window", "rank", "method", "solver", "mask", "crop", "signal"):
-        if (value := values.get(name)) not in (None, getattr(Settings, name, None)):
-            words += [f"--{name}", ",".join(map(str, value)) if name == "crop" else str(value)]
-    if size := values["pixel_size_nm"]:
-        words += ["--pixel-size", ",".join(f"{side:.10g}nm" for side in dict.fromkeys(size))]
-    return tuple(words)
 
 
 def _run_batch(
@@ -69,34 +60,46 @@ def _run_batch(
     if scheduler and jobs > 1:
         raise click.UsageError("--jobs does not apply with --scheduler; the cluster's workers set how many run at once")
     job, planned = plan(job, inputs, recursive, skip_existing)
-    rows: dict[tuple[Path, int | None], Row] = {}
+    outcomes: dict[str, list[Outcome]] = {"done": [], "skipped": [], "failed": []}
     interrupted = False
     with Console(len(planned)) as console, progress.listening(console.stage):
         try:
             for outcome in _outcomes(job, planned, jobs, scheduler, console):
-                rows[outcome.task.path, outcome.task.frame] = summarise(outcome)
+                # The reports of a long video would not fit in memory.
+                outcomes[outcome.status].append(replace(outcome, report={}))
                 _tell(console, outcome, job, alone=len(planned) == 1)
         except KeyboardInterrupt:
             interrupted = True
             console.complain("interrupted; run it again with --skip-existing to finish")
 
-    tasks = (item.task if isinstance(item, Outcome) else item for item in planned)
-    ordered = [rows[key] for task in tasks if (key := (task.path, task.frame)) in rows]
-    counts = {status: sum(row["status"] == status for row in ordered) for status in ("done", "skipped", "failed")}
-    if job.store.command == "segment" and "html" not in job.kinds:
-        remove_stale_index(job.store.folder, ordered)
+    clear_leftovers(job.store.folder)
+    summarised = _summarise(job.store, outcomes, len(planned) > 1, console)
     if len(planned) > 1:
-        job.store.folder.mkdir(parents=True, exist_ok=True)
-        write_summary(job.store.folder, ordered)
-        if "html" in job.kinds:
-            write_index(job.store.folder, ordered)
-        tally = ", ".join(f"{count} {status}" for status, count in counts.items() if count)
-        console.say(
-            f"{tally or 'nothing done'}; see {output / ('index.html' if 'html' in job.kinds else 'summary.csv')}"
-        )
-    elif counts["done"]:
-        console.say(f"wrote {output / ordered[0]['name']}.*")
-    sys.exit(_INTERRUPTED if interrupted else int(counts["failed"] > 0))
+        tally = ", ".join(f"{len(some)} {status}" for status, some in outcomes.items() if some)
+        place = output / ("index.html" if "html" in job.kinds else "summary.csv") if summarised else output
+        console.say(f"{tally or 'nothing done'}; see {place}")
+    elif outcomes["done"]:
+        console.say(f"wrote {output / outcomes['done'][0].task.name}.*")
+    sys.exit(_INTERRUPTED if interrupted else int(bool(outcomes["failed"])))
+
+
+def _summarise(store: Store, outcomes: dict[str, list[Outcome]], is_batch: bool, console: Console) -> bool:
+    """A batch summarises its folder. A lone image only keeps a summary true that is there already."""
+    if not is_batch and not is_folder_file(store.folder / "summary.csv"):
+        return False
+    if store.command == "modes" and replace(store, command="segment").results():
+        return False
+    from dmdseg.batch.summary import failure, summarise
+
+    store.folder.mkdir(parents=True, exist_ok=True)
+    failures = (failure(failed.task.typed, failed.task.frame, failed.error) for failed in outcomes["failed"])
+    summary = summarise(store.folder, failures, {skipped.task.name for skipped in outcomes["skipped"]})
+    for warning in summary.warnings:
+        console.complain(f"warning: {warning}")
+    if is_batch:
+        for line in describe_pool(*summary.pool.sizes()):
+            console.say(line)
+    return True
 
 
 def _outcomes(

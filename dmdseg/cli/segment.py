@@ -16,6 +16,10 @@ from dmdseg.settings import Measures, Settings
     "--classes", type=click.IntRange(min=1), metavar="N", help="Also group regions that look alike into N classes."
 )
 @click.option("--model", type=options.existing_file, help="Take the modes and the classes from a file of `dmdseg fit`.")
+@click.option(
+    "--labels", type=click.Path(exists=True, path_type=Path), metavar="FILE|DIR",
+    help="Measure these regions instead: a label image, Fiji's ROIs, or a folder of them named as the images.",
+)  # fmt: skip
 @click.option("--particles", is_flag=True, help="Also find and size the particles on a support.")
 @options.window
 @options.rank
@@ -28,7 +32,7 @@ from dmdseg.settings import Measures, Settings
     help="napari opens only 32-bit maps as labels, and Fiji's calibrated TIFF allows none.",
 )  # fmt: skip
 @options.batch
-def segment(model: Path | None, kinds: tuple[str, ...], label_format: str, **given: Any) -> None:
+def segment(model: Path | None, labels: Path | None, kinds: tuple[str, ...], label_format: str, **given: Any) -> None:
     """Split each INPUT, a file, folder or pattern, into regions by their lattice, and measure them.
 
     \b
@@ -43,7 +47,9 @@ def segment(model: Path | None, kinds: tuple[str, ...], label_format: str, **giv
     with options.as_usage_error():
         settings = Settings(**{name: given.pop(name) for name in vars(Settings())})
         measures = Measures(**{name: given.pop(name) for name in vars(Measures())})
+        if labels:
+            settings.check_fit_for_labels()
         if model:
             settings.check_fit_for_model()
-    extras = {"model": model and model.absolute(), "measures": measures, "kinds": kinds, "label_format": label_format}
-    run_command("segment", settings, given, **extras)
+    files = {"model": model and model.absolute(), "labels": labels and labels.absolute()}
+    run_command("segment", settings, given, measures=measures, kinds=kinds, label_format=label_format, **files)

@@ -12,14 +12,20 @@ from dmdseg.errors import naming
 @click.argument("table", type=click.Path(path_type=Path))
 @options.series_clusters
 @click.option(
-    "--by", type=click.Choice(["columns", "rows"]), default="columns", show_default=True, help="Where a series lies."
+    "--by", type=click.Choice(["columns", "rows"]), help="Where a series lies: in a column, unless the header is time."
 )
 @options.rank
 @options.solver
 @click.option("--encoding", metavar="NAME", help="The code page of a table that is not Unicode, such as cp1251.")
 @click.option("-o", "--output", type=options.folder, help="Also write a report and a figure to this folder.")
 def series(
-    table: Path, clusters: int | None, by: str, rank: int | None, solver: str, encoding: str | None, output: Path | None
+    table: Path,
+    clusters: int | None,
+    by: str | None,
+    rank: int | None,
+    solver: str,
+    encoding: str | None,
+    output: Path | None,
 ) -> None:
     """Cluster the series in TABLE, a CSV, TSV or .npy file, and print each one's cluster as CSV.
 
@@ -28,6 +34,7 @@ def series(
       dmdseg series sample_images/toy-series.csv -o results
     """
     from dmdseg.batch.store import Store
+    from dmdseg.cli.display import Console
     from dmdseg.series.clustering import cluster_series
     from dmdseg.series.outputs import cluster_table, write_series
     from dmdseg.series.tables import read_table
@@ -49,4 +56,4 @@ def series(
             lambda base: write_series(base, printable(table), content, found, automatic),
         )
         click.echo(f"wrote {output / name}.series.*", err=True)
-    click.echo(cluster_table(content, found), nl=False)
+    Console(None).say(cluster_table(content, found).removesuffix("\n"))

@@ -1,15 +1,20 @@
-"""Ward's clustering in which only neighbours merge, by Higra."""
+"""Ward's clustering in which only neighbours merge: by Higra, where that is installed."""
 
 from dataclasses import dataclass
 from itertools import pairwise, product
 from threading import Lock
 
-import higra
 import numpy as np
 
 from dmdseg.grids.graph import adjacent_pairs, components, means, numbered
+from dmdseg.grids.plain_ward import merge_neighbours
 from dmdseg.grids.resample import repeat
 from dmdseg.runtime.threads import stream
+
+try:
+    import higra
+except ImportError:
+    higra = None
 
 # Higra's heap falls out of the cache on larger grids, and its time per cell doubles.
 _TILE = 80
@@ -54,6 +59,8 @@ def ward_tree(features: np.ndarray, edges: np.ndarray, sizes: np.ndarray | None 
         return Tree(count, np.empty((0, 2), np.intp), np.empty(0))
     features = np.asarray(features, np.float64)
     sizes = np.ones(count) if sizes is None else np.asarray(sizes, np.float64)
+    if higra is None:
+        return Tree(count, *merge_neighbours(features, edges, sizes))
     part = components(count, *edges.T)
     parts = int(part.max()) + 1
     if parts > 1:

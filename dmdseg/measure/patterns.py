@@ -80,7 +80,7 @@ class Patterns:
         return which[~np.isnan(turns)], turns[~np.isnan(turns)]
 
     def _fitted(self, pairs: np.ndarray, partner: np.ndarray) -> np.ndarray:
-        """Turn each pair's first until its strongest wave lies on its `partner`, refine that, and see if the rest fit."""
+        """Turn each pair's first until its strongest wave lies on its `partner`, and see if the rest fit."""
         first, second = pairs.T
         guess = self.logs.imag[second, partner] - self.logs.imag[first, 0]
         errors = (self.logs[second, None, :] - (self.logs[first] + 1j * guess[:, None])[:, :, None]).astype(

@@ -14,9 +14,11 @@ from dmdseg.models.model import Model
 from dmdseg.settings import Settings
 from dmdseg.spectra.lattice import Lattice
 from dmdseg.text import as_json, write_whole
+from dmdseg.units import PIXEL_SIZES_NM
 
 FORMAT, FORMAT_VERSION = "dmdseg-model", 1
 _LARGEST_FILE = 1 << 26
+_LARGEST_NUMBER = 1e15
 
 
 def save_model(path: Path, model: Model) -> None:
@@ -62,7 +64,7 @@ def load_model(path: Path) -> Model:
         )
     try:
         return _model(content)
-    except (KeyError, TypeError, ValueError) as error:
+    except (LookupError, TypeError, ValueError, OverflowError) as error:
         raise InputError(f"the model {path} is damaged ({error}); fit it again") from error
 
 
@@ -76,8 +78,8 @@ def _content(path: Path) -> dict[str, Any]:
 
 def _numbers(values: object, *shape: int) -> np.ndarray:
     array = np.array(values, float).reshape(shape)
-    if not np.isfinite(array).all():
-        raise ValueError("a number is missing or not finite")
+    if not (np.abs(array) < _LARGEST_NUMBER).all():
+        raise ValueError("a number is missing or out of range")
     return array
 
 
@@ -100,6 +102,8 @@ def _model(content: dict[str, Any]) -> Model:
     classes = [int(centre["class"]) for centre in content["centres"]]
     if not classes or set(classes) != set(range(1, len(set(classes)) + 1)):
         raise ValueError("its classes do not count from 1")
-    if not 1 <= modes.binning <= modes.window / 4 or (size and min(size) <= 0):
+    if not 1 <= modes.binning <= modes.window / 4 or (size and min(size) < PIXEL_SIZES_NM[0]):
         raise ValueError("its scale is impossible")
+    if len(eigenvalues) > modes.window or not (np.abs(eigenvalues) < 1e3).all():
+        raise ValueError("its modes are impossible")
     return Model(modes, settings.solver, (size[0], size[1]) if size else None, centres, classes)

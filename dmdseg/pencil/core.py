@@ -38,7 +38,9 @@ def as_numbers(values: ArrayLike, name: str) -> np.ndarray:
     except (TypeError, ValueError) as error:
         raise InputError(f"{name} must be an array of numbers, with rows of equal length ({error})") from error
     if not np.isfinite(array).all():
-        raise InputError(f"{name} must be finite, but index {np.argwhere(~np.isfinite(array))[0].tolist()} is not")
+        raise InputError(
+            f"{name} must be finite, but index {np.argwhere(~np.isfinite(array))[0].tolist()} is NaN or inf"
+        )
     return array
 
 

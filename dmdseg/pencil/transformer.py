@@ -5,6 +5,7 @@ from typing import Any, Literal
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import ArrayLike
+from scipy import sparse
 from sklearn.base import BaseEstimator, ClassNamePrefixFeaturesOutMixin, TransformerMixin
 from sklearn.utils.validation import check_is_fitted
 
@@ -85,7 +86,12 @@ class PencilFeatures(ClassNamePrefixFeaturesOutMixin, TransformerMixin, BaseEsti
         check_is_fitted(self, "eigenvalues_")
         series = _as_series(X)
         if series.shape[1:] != self._shape:
-            raise InputError(f"series must have (time, channels) = {self._shape}, as in fit, not {series.shape[1:]}")
+            counts = (
+                f"X has {series.shape[1]} features, but PencilFeatures is expecting {self._shape[0]} features as input"
+            )
+            raise InputError(
+                f"series must have (time, channels) = {self._shape}, as in fit, not {series.shape[1:]}: {counts}"
+            )
         power = np.abs(self._windows(series, len(self._filters)) @ self._filters) ** 2
         return np.sqrt(power.mean(axis=1)).swapaxes(1, 2).reshape(len(series), -1)
 
@@ -95,7 +101,17 @@ class PencilFeatures(ClassNamePrefixFeaturesOutMixin, TransformerMixin, BaseEsti
 
 
 def _as_series(values: ArrayLike) -> np.ndarray:
+    """The messages use scikit-learn's words, which its users and its checks look for."""
+    if sparse.issparse(values):
+        raise InputError("series must be dense, and sparse input is not supported; use its toarray()")
     series = as_numbers(values, "series")
-    if series.ndim not in (2, 3) or not series.size or series.shape[1] < 2:
-        raise InputError(f"series must have shape (series, time) or (series, time, channels), not {series.shape}")
+    wanted = f"series must have shape (series, time) or (series, time, channels), not {series.shape}"
+    if series.ndim not in (2, 3):
+        raise InputError(f"{wanted}. Reshape your data: one series is array.reshape(1, -1)")
+    if series.shape[1] < 2:
+        raise InputError(
+            f"{wanted}: {series.shape[1]} feature(s) (shape={series.shape}) while a minimum of 2 is required."
+        )
+    if not series.size:
+        raise InputError(wanted)
     return np.atleast_3d(series)

@@ -1,13 +1,11 @@
 """The names of the files that are read."""
 
-VENDOR_PLUGINS = {
-    ".dm3": "digitalmicrograph",
-    ".dm4": "digitalmicrograph",
-    ".emd": "emd",
-    ".ser": "tia",
-    ".emi": "tia",
-    ".mrc": "mrc",
-    ".hspy": "hspy",
-    ".hdf5": "hspy",
-}
-IMAGE_SUFFIXES = (".tif", ".tiff", ".btf", ".png", ".jpg", ".jpeg", ".bmp", ".npy", *VENDOR_PLUGINS)
+MRC_SUFFIXES = (".mrc", ".mrcs", ".st", ".ali", ".rec")
+TIA_SUFFIXES = (".ser", ".emi")
+GATAN_SUFFIXES = (".dm3", ".dm4")
+HDF5_SUFFIXES = (".emd", ".hspy", ".hdf5", ".h5")
+IMAGE_SUFFIXES = (
+    *(".tif", ".tiff", ".btf", ".png", ".jpg", ".jpeg", ".bmp", ".npy"),
+    *(*MRC_SUFFIXES, *TIA_SUFFIXES, *GATAN_SUFFIXES, *HDF5_SUFFIXES),
+)
+ROI_SUFFIXES = (".zip", ".roi")

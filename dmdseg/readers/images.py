@@ -10,10 +10,13 @@ from pathlib import Path
 import numpy as np
 
 from dmdseg.errors import InputError, naming
-from dmdseg.micrograph import Micrograph, check_size
-from dmdseg.readers.formats import VENDOR_PLUGINS
+from dmdseg.micrograph import Micrograph, check_frames, check_size
+from dmdseg.readers.failures import explained
+from dmdseg.readers.formats import GATAN_SUFFIXES, HDF5_SUFFIXES, MRC_SUFFIXES, TIA_SUFFIXES
+from dmdseg.readers.mrc import open_mrc
 from dmdseg.readers.plain import open_npy, open_picture
-from dmdseg.readers.signals import Signal
+from dmdseg.readers.signals import Signal, to_grey
+from dmdseg.readers.tia import open_tia
 from dmdseg.readers.tiff import open_tiff
 
 _PICTURES = {b"\x89PNG": "Png", b"\xff\xd8\xff": "Jpeg", b"BM": "Bmp"}
@@ -23,8 +26,8 @@ def read(path: str | os.PathLike[str], frame: int = 0, signal: int | str | None 
     """Read one image, with its calibration.
 
     Args:
-        path: a TIFF, PNG, JPEG, BMP or .npy file; with the "formats" extra also .dm3, .dm4, .emd,
-            .ser, .emi, .mrc or .hspy.
+        path: a TIFF, PNG, JPEG, BMP, .npy, MRC, .ser or .emi file; with the "formats" extra also
+            .dm3, .dm4, .emd or .hspy.
         frame: which frame of a stack, from 0. The result's `frames` tells how many there are.
         signal: the name or the number, from 0, of an image in a file that holds several.
 
@@ -39,52 +42,63 @@ def inspect(path: Path, choice: int | str | None) -> tuple[tuple[int, ...], int]
     """Return the shape of a frame and the number of frames, from the header."""
     with _opened(path) as signals:
         signal = signals[_choose(signals, choice)]
-        check_size(*signal.shape)
-        return signal.shape, signal.frames
+        return signal.shape[:: -1 if signal.orientation > 4 else 1], signal.frames
 
 
 def read_frame(path: Path, frame: int, choice: int | str | None) -> Micrograph:
     with _opened(path) as signals:
         index = _choose(signals, choice)
-        signal = signals[index]
-        check_size(*signal.shape)
-        if not 0 <= frame < signal.frames:
-            raise InputError(f"there is no frame {frame}; its frames count from 0 to {signal.frames - 1}")
-        pixels, valid = signal.load(frame)
+        micrograph = load_frame(signals[index], frame)
+    if len(signals) == 1:
+        return micrograph
+    notes = [f"read {signals[index].name!r}; --signal chooses among {_listed(signals)}"] * (choice is None)
+    return replace(micrograph, signal=f"{index}: {signals[index].name}", notes=(*notes, *micrograph.notes))
 
+
+def load_frame(signal: Signal, frame: int) -> Micrograph:
+    if not 0 <= frame < signal.frames:
+        raise InputError(f"there is no frame {frame}; its frames count from 0 to {signal.frames - 1}")
+    pixels, valid = signal.load(frame)
     if signal.inverted_bits:
         kind = pixels.dtype.kind
         pixels = (2**signal.inverted_bits - 1) - pixels if kind == "u" else -pixels if kind == "f" else ~pixels
     calibration, notes = signal.calibration, []
-    if len(signals) > 1 and choice is None:
-        notes.append(f"read {signal.name!r}; --signal chooses among {_listed(signals)}")
     if calibration.diffraction:
         notes.append("this is a diffraction pattern, not a micrograph; no lengths are reported from its calibration")
+    if signal.orientation != 1:
+        notes.append("the image was turned as its orientation tag says; programs that ignore the tag show it otherwise")
     if signal.data_rows:
         valid = np.ones(pixels.shape, bool) if valid is None else valid
         valid[signal.data_rows :] = False
+    size = calibration.pixel_size_nm
     return Micrograph(
-        pixels.astype(pixels.dtype.newbyteorder("="), copy=False),
-        calibration.pixel_size_nm,
+        signal.as_viewed(pixels.astype(pixels.dtype.newbyteorder("="), copy=False)),
+        (size[1], size[0]) if size and signal.orientation > 4 else size,
         calibration.source,
-        valid,
+        None if valid is None else signal.as_viewed(valid),
         frame=frame if signal.frames > 1 else None,
         frames=signal.frames,
-        signal=f"{index}: {signal.name}" if len(signals) > 1 else None,
         notes=tuple(notes),
         calibration_doubt=calibration.doubt,
+        bottom_up=signal.bottom_up,
     )
 
 
-def read_mask(path: Path, micrograph: Micrograph) -> np.ndarray:
-    """Read a mask's stored values. Fiji and Python both save masks with 0 shown as white, and mean 0 by it."""
+def read_stored(path: Path, micrograph: Micrograph, role: str) -> np.ndarray:
+    """Read the (height, width, channels) of a mask or a label image, whatever colour table shows them."""
     with _opened(path) as signals:
         signal = signals[_choose(signals, None)]
         if signal.frames not in (1, micrograph.frames):
             raise InputError(
-                f"the mask has {signal.frames} frames and the image {micrograph.frames}; give one or as many"
+                f"{role} has {signal.frames} frames and the image {micrograph.frames}; give one or as many"
             )
-        values, opaque = signal.load((micrograph.frame or 0) % signal.frames)
+        frame = (micrograph.frame or 0) % signal.frames
+        return signal.as_viewed(signal.stored(frame) if signal.stored else signal.load(frame)[0][..., None])
+
+
+def read_mask(path: Path, micrograph: Micrograph) -> np.ndarray:
+    """Fiji and Python both save masks with 0 shown as white, and mean 0 by it."""
+    values, opaque = to_grey(read_stored(path, micrograph, "the mask"))
     return values if opaque is None else values * opaque
 
 
@@ -99,42 +113,43 @@ def restricted(micrograph: Micrograph, keep: np.ndarray) -> Micrograph:
 
 @contextmanager
 def _opened(path: Path) -> Iterator[list[Signal]]:
-    try:
-        with _opener(path) as signals:
-            yield signals
-    except (InputError, MemoryError):
-        raise
-    except FileNotFoundError as error:
-        raise InputError("there is no such file; check the path") from error
-    except (PermissionError, IsADirectoryError) as error:
-        raise InputError(f"it cannot be opened ({error.strerror}); check the path and its permissions") from error
-    except Exception as error:
-        # Decoders raise errors of every type on bytes that they do not expect.
-        cause = str(error)[:100] or type(error).__name__
-        raise InputError(f"the file is truncated or damaged ({cause}); copy or export it again") from error
+    with explained(path.suffix.lower()), _opener(path) as signals:
+        yield signals
 
 
 def _opener(path: Path) -> AbstractContextManager[list[Signal]]:
     """Go by the content where it tells, since files get renamed."""
     with open(path, "rb") as file:
-        start = file.read(8)
+        start, suffix = file.read(8), path.suffix.lower()
     if not start:
         raise InputError("the file is empty; copy or export it again")
     if start[:4] in (b"II*\0", b"MM\0*", b"II+\0", b"MM\0+"):
         return open_tiff(path)
     if start.startswith(b"\x93NUMPY"):
         return open_npy(path)
-    if path.suffix.lower() in VENDOR_PLUGINS:
-        from dmdseg.readers.vendor import open_vendor
-
-        return open_vendor(path)
     for magic, kind in _PICTURES.items():
-        if start.startswith(magic):
+        if start.startswith(magic) and not (kind == "Bmp" and suffix in MRC_SUFFIXES):
             return open_picture(path, kind)
+    if suffix in MRC_SUFFIXES:
+        return open_mrc(path)
+    if suffix in TIA_SUFFIXES:
+        return open_tia(path)
+    is_gatan = suffix in GATAN_SUFFIXES and start[:4] in (b"\0\0\0\3", b"\0\0\0\4")
+    if is_gatan or (suffix in HDF5_SUFFIXES and start.startswith(b"\x89HDF")):
+        from dmdseg.readers import vendor
+
+        return vendor.open_gatan(path) if is_gatan else vendor.open_hdf5(path)
     raise InputError("it is not an image in a format that dmdseg reads; export it as TIFF")
 
 
 def _choose(signals: list[Signal], choice: int | str | None) -> int:
+    index = _index_of(signals, choice)
+    check_size(*signals[index].shape)
+    check_frames(signals[index].frames)
+    return index
+
+
+def _index_of(signals: list[Signal], choice: int | str | None) -> int:
     """By default take data before previews and micrographs before diffraction, then the largest, then the first."""
     usable = [index for index, signal in enumerate(signals) if signal.frames]
     if not usable:

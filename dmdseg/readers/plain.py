@@ -9,7 +9,9 @@ from pathlib import Path
 import numpy as np
 
 from dmdseg.errors import InputError
-from dmdseg.readers.signals import Frame, Signal, to_grey
+from dmdseg.readers.signals import Signal, to_grey
+
+_ORIENTATION_TAG = 274
 
 
 @contextmanager
@@ -22,17 +24,26 @@ def open_picture(path: Path, kind: str) -> Iterator[list[Signal]]:
         file.seek(0)
         picture = reader(file)
 
-        def load(frame: int) -> Frame:
-            if kind == "Png" and header[24] == 16 and header[25] != 0:
-                # Pillow cuts 16-bit colour and alpha to 8 bits.
+        def samples(frame: int) -> np.ndarray:
+            has_wide_channels = kind == "Png" and header[24] == 16 and header[25] != 0
+            if has_wide_channels or ("transparency" in picture.info and picture.mode != "P" and frames == 1):
+                # Pillow cuts 16-bit colour to 8 bits, and leaves a transparent value to its caller.
                 from imagecodecs import png_decode
 
-                return to_grey(png_decode(path.read_bytes()))
+                return np.atleast_3d(png_decode(path.read_bytes()))
             picture.seek(frame)
             plain = picture.mode in ("1", "L", "LA", "I", "I;16", "I;16B", "RGB", "RGBA")
-            return to_grey(np.atleast_3d(np.asarray(picture if plain else picture.convert("RGBA"))))
+            return np.atleast_3d(np.asarray(picture if plain else picture.convert("RGBA")))
 
-        yield [Signal("image", (picture.height, picture.width), getattr(picture, "n_frames", 1), load)]
+        def stored(frame: int) -> np.ndarray:
+            picture.seek(frame)
+            return np.atleast_3d(np.asarray(picture)) if picture.mode == "P" else samples(frame)
+
+        shape, frames = (picture.height, picture.width), getattr(picture, "n_frames", 1)
+        # A PNG would be decoded whole, in search of tags after its pixels.
+        turn = picture.getexif().get(_ORIENTATION_TAG) if "exif" in picture.info else None
+        orientation = turn if isinstance(turn, int) and 1 <= turn <= 8 else 1
+        yield [Signal("image", shape, frames, lambda n: to_grey(samples(n)), orientation=orientation, stored=stored)]
 
 
 def load_npy(path: Path) -> np.ndarray:
@@ -60,7 +71,7 @@ def open_npy(path: Path) -> Iterator[list[Signal]]:
     array = array if array.ndim > 2 and array.shape[-1] in (1, 3, 4) else array[..., None]
     outer = array.shape[:-3]
 
-    def load(frame: int) -> Frame:
-        return to_grey(np.array(array[np.unravel_index(frame, outer) if outer else ()]))
+    def stored(frame: int) -> np.ndarray:
+        return np.array(array[np.unravel_index(frame, outer) if outer else ()])
 
-    yield [Signal("array", array.shape[-3:-1], math.prod(outer), load)]
+    yield [Signal("array", array.shape[-3:-1], math.prod(outer), lambda frame: to_grey(stored(frame)), stored=stored)]

@@ -5,11 +5,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from dmdseg.units import is_reciprocal, nanometres
+from dmdseg.units import PIXEL_SIZES_NM, is_reciprocal, nanometres
 
 # The brightness, and where it holds data (None: everywhere).
 Frame = tuple[np.ndarray, np.ndarray | None]
-_LARGEST_PIXEL_NM = 1e6
 
 
 @dataclass(frozen=True)
@@ -17,7 +16,7 @@ class Calibration:
     pixel_size_nm: tuple[float, float] | None = None  # (y, x)
     source: str | None = None
     diffraction: bool = False
-    doubt: str | None = None  # why a calibration that the file seems to have is not used
+    doubt: str | None = None  # why a calibration that the file seems to have is not used, or may be wrong
 
     @classmethod
     def of(cls, source: str, y: tuple[float, object], x: tuple[float, object]) -> "Calibration":
@@ -28,7 +27,7 @@ class Calibration:
         if all(unit.strip().lower() in ("", "px", "pixel", "pixels", "<undefined>") for unit in units):
             return cls()
         sizes = [abs(float(size)) * (nanometres(unit) or 0) for (size, _), unit in zip((y, x), units, strict=True)]
-        if not all(0 < size < _LARGEST_PIXEL_NM for size in sizes):
+        if not all(PIXEL_SIZES_NM[0] < size < PIXEL_SIZES_NM[1] for size in sizes):
             return cls(doubt=f"the {source} pixel size, {float(x[0]):g} {units[1]}, is not usable; give --pixel-size")
         return cls((sizes[0], sizes[1]), source)
 
@@ -45,6 +44,17 @@ class Signal:
     preview: bool = False
     inverted_bits: int = 0  # the depth of an image in which 0 is white
     data_rows: int | None = None  # the rows above a data bar
+    orientation: int = 1  # as in TIFF and Exif: how viewers turn or mirror what is stored
+    bottom_up: bool = False  # the format's own viewers show the first row at the bottom
+    stored: Callable[[int], np.ndarray] | None = None  # (height, width, channels), before any colour table
+
+    def as_viewed(self, values: np.ndarray) -> np.ndarray:
+        """Turn an array that lies as the file stores it."""
+        if self.orientation > 4:
+            values = values.swapaxes(0, 1)
+        down = -1 if self.orientation in (3, 4, 7, 8) else 1
+        across = -1 if self.orientation in (2, 3, 6, 7) else 1
+        return np.ascontiguousarray(values[::down, ::across])
 
 
 def to_grey(samples: np.ndarray, alpha: bool = True) -> Frame:

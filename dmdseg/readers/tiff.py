@@ -1,8 +1,6 @@
 """Read TIFF in its many flavours, a frame at a time."""
 
-import logging
 import math
-import threading
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import replace
@@ -13,41 +11,20 @@ from tifffile import COMPRESSION, PHOTOMETRIC, TiffFile, TiffFrame, TiffPage, Ti
 
 from dmdseg.errors import InputError
 from dmdseg.micrograph import check_size
+from dmdseg.readers.failures import TRUNCATED
 from dmdseg.readers.signals import Frame, Signal, is_grey, to_grey
 from dmdseg.readers.tiff_calibration import find_calibration, find_data_rows
+from dmdseg.readers.tiff_pages import whole_series
 
-_TRUNCATED = "the file is truncated; copy or export it again"
-_COLOUR = (PHOTOMETRIC.RGB, PHOTOMETRIC.YCBCR)
-
-
-class _LostPages(logging.Handler):
-    """tifffile only logs that the chain of pages breaks off, and goes on with the pages it has."""
-
-    def __init__(self) -> None:
-        super().__init__()
-        self.owner, self.seen = threading.get_ident(), False
-
-    def emit(self, record: logging.LogRecord) -> None:
-        signs = ("invalid page offset", "invalid offset to first page", "corrupted", "missing")
-        self.seen |= record.thread == self.owner and any(sign in record.getMessage() for sign in signs)
+_COLOUR = (PHOTOMETRIC.RGB, PHOTOMETRIC.YCBCR, PHOTOMETRIC.SEPARATED)
 
 
 @contextmanager
 def open_tiff(path: Path) -> Iterator[list[Signal]]:
-    lost, logger = _LostPages(), logging.getLogger("tifffile")
-    logger.addHandler(lost)
-    try:
-        with TiffFile(path) as tiff:
-            if not tiff.pages:
-                raise InputError(_TRUNCATED)
-            check_size(tiff.pages.first.imagelength, tiff.pages.first.imagewidth)
-            all_series = tiff.series
-            if lost.seen:
-                raise InputError(_TRUNCATED)
-            found = [signal for index, series in enumerate(all_series) for signal in _signals(tiff, series, index)]
-            yield _stacked(found) if all_series[0].kind in ("shaped", "generic") else found
-    finally:
-        logger.removeHandler(lost)
+    with TiffFile(path) as tiff:
+        all_series = whole_series(tiff, path)
+        found = [signal for index, series in enumerate(all_series) for signal in _signals(tiff, series, index)]
+        yield _stacked(found) if all_series[0].kind in ("shaped", "generic") else found
 
 
 def _signals(tiff: TiffFile, series: TiffPageSeries, index: int) -> list[Signal]:
@@ -64,6 +41,8 @@ def _signals(tiff: TiffFile, series: TiffPageSeries, index: int) -> list[Signal]
         preview=colour or page.is_reduced,
         inverted_bits=page.bitspersample * (page.photometric == PHOTOMETRIC.MINISWHITE),
         data_rows=find_data_rows(tiff, page),
+        orientation=int(turn) if (turn := page.tags.valueof("Orientation")) in range(1, 9) else 1,
+        stored=lambda frame: _samples(tiff, series, frame),
     )
     planes = page.shaped[0] * page.shaped[1]
     if planes > 1 and _planes_are_frames(tiff, series):
@@ -71,7 +50,7 @@ def _signals(tiff: TiffFile, series: TiffPageSeries, index: int) -> list[Signal]
         def load_plane(frame: int) -> Frame:
             return _brightness(tiff, page, _samples(tiff, series, frame // planes)[..., frame % planes, None])
 
-        return [replace(whole, frames=whole.frames * planes, load=load_plane, preview=False)]
+        return [replace(whole, frames=whole.frames * planes, load=load_plane, stored=None, preview=False)]
     outer = series.shape[: series.axes.index("Y")] if "Y" in series.axes else ()
     if "C" in series.axes[: len(outer)] and 1 < outer[series.axes.index("C")] < whole.frames == math.prod(outer):
         # The channels of a hyperstack are detectors, not moments.
@@ -81,14 +60,15 @@ def _signals(tiff: TiffFile, series: TiffPageSeries, index: int) -> list[Signal]
 
 
 def _some_frames(whole: Signal, name: str, frames: np.ndarray) -> Signal:
-    return replace(whole, name=name, frames=len(frames), load=lambda frame: whole.load(int(frames[frame])))
+    return replace(whole, name=name, frames=len(frames), load=lambda n: whole.load(int(frames[n])), stored=None)
 
 
 def _planes_are_frames(tiff: TiffFile, series: TiffPageSeries) -> bool:
     """Python programs have long saved any stack of three or four frames as planar RGB."""
     if series.keyframe.photometric not in _COLOUR:
         return not any(series.keyframe.extrasamples)
-    return series.kind == "shaped" and not is_grey(_samples(tiff, series, 0))
+    is_rgb = series.keyframe.photometric == PHOTOMETRIC.RGB
+    return is_rgb and series.kind == "shaped" and not is_grey(_samples(tiff, series, 0))
 
 
 def _stacked(signals: list[Signal]) -> list[Signal]:
@@ -100,7 +80,7 @@ def _stacked(signals: list[Signal]) -> list[Signal]:
         ).append(signal)
 
     def joined(parts: list[Signal]) -> Signal:
-        return replace(parts[0], frames=len(parts), load=lambda frame: parts[frame].load(0))
+        return replace(parts[0], frames=len(parts), load=lambda frame: parts[frame].load(0), stored=None)
 
     return [parts[0] if len(parts) == 1 else joined(parts) for parts in groups.values()]
 
@@ -112,7 +92,7 @@ def _samples(tiff: TiffFile, series: TiffPageSeries, index: int) -> np.ndarray:
         # Large ImageJ stacks describe their first frame only. The others follow it.
         start = series.dataoffset + index * page.nbytes
         if start + page.nbytes > file.size:
-            raise InputError(_TRUNCATED)
+            raise InputError(TRUNCATED)
         file.seek(start)
         data = file.read_array(tiff.byteorder + page.dtype.char, page.size)
     else:
@@ -133,19 +113,23 @@ def _page_data(tiff: TiffFile, page: TiffPage, stored: TiffPage | TiffFrame) -> 
         tops = (strip % strips_per_plane * page.rowsperstrip for strip in range(len(ends)))
         needed = (min(page.rowsperstrip, page.imagelength - top) * row_bytes for top in tops)
         ends = [min(end, offset + size) for end, offset, size in zip(ends, stored.dataoffsets, needed, strict=False)]
-    if not ends or max(ends) > tiff.filehandle.size:
-        raise InputError(_TRUNCATED)
+    # A header whose sizes were damaged must not have gigabytes set aside for it.
+    is_short = (
+        page.compression == COMPRESSION.NONE and all(stored.databytecounts) and page.size > 8 * tiff.filehandle.size
+    )
+    if not ends or max(ends) > tiff.filehandle.size or is_short or len(ends) < math.prod(page.chunked):
+        raise InputError(TRUNCATED)
     return stored.asarray()
 
 
 def _brightness(tiff: TiffFile, page: TiffPage, samples: np.ndarray) -> Frame:
-    if page.photometric == PHOTOMETRIC.SEPARATED:
-        raise InputError("CMYK is not supported; export the image as greyscale")
+    if page.photometric == PHOTOMETRIC.SEPARATED and samples.shape[2] >= 4:
+        full = np.float32(2**page.bitspersample - 1 if samples.dtype.kind == "u" else 1)
+        return to_grey((full - samples[..., :3]) * (1 - samples[..., 3:4] / full))
     if page.photometric == PHOTOMETRIC.PALETTE and page.colormap is not None:
         palette = page.colormap.T[None]
         # In ImageJ a colour table is only a way of looking at the values.
         if is_grey(palette) or not tiff.is_imagej:
-            return to_grey(palette // (256 if palette.max() > 255 and page.bitspersample <= 8 else 1))[0][0][
-                samples[..., 0]
-            ], None
+            greys = to_grey(palette // (256 if palette.max() > 255 and page.bitspersample <= 8 else 1))[0][0]
+            return greys[samples[..., 0]], None
     return to_grey(samples, alpha=any(page.extrasamples))

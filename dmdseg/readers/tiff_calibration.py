@@ -22,6 +22,8 @@ def find_calibration(tiff: TiffFile, page: TiffPage, image: int) -> Calibration:
         "Olympus SIS": lambda: _olympus(tiff, page),
         "TVIPS": lambda: _tvips(tiff),
         "JEOL": lambda: _jeol(page),
+        "TIA": lambda: _tia(page),
+        "AMT": lambda: _amt(page),
         "ImageJ": lambda: _imagej(tiff, page),
         "OME": lambda: _ome(tiff, image),
     }
@@ -29,7 +31,7 @@ def find_calibration(tiff: TiffFile, page: TiffPage, image: int) -> Calibration:
     for source, reader in readers.items():
         try:
             found = reader() or Calibration()
-        except (KeyError, IndexError, TypeError, ValueError, ZeroDivisionError, ElementTree.ParseError):
+        except (LookupError, TypeError, ValueError, ArithmeticError, AttributeError, ElementTree.ParseError):
             found = Calibration(doubt=f"its {source} metadata gives no pixel size that can be read; give --pixel-size")
         if found.pixel_size_nm or found.diffraction:
             return found
@@ -102,6 +104,24 @@ def _jeol(page: TiffPage) -> Calibration | None:
     return Calibration.of("JEOL", (y, unit), (x, unit))
 
 
+def _tia(page: TiffPage) -> Calibration | None:
+    """Three private tags stand in for the resolution and its unit."""
+    x, y, unit = (page.tags.valueof(code) for code in (65450, 65451, 65452))
+    if x is None:
+        return None
+    name = {2: "inch", 3: "cm"}[unit]
+    return Calibration.of("TIA", ((y or x)[1] / (y or x)[0], name), (x[1] / x[0], name))
+
+
+def _amt(page: TiffPage) -> Calibration | None:
+    """The description gives pixels per unit, on lines that may have run together."""
+    if "XpixCal=" not in page.description:
+        return None
+    x, y = (float(re.findall(rf"{axis}pixCal=\s*(\d+(?:\.\d+)?)", page.description)[0]) for axis in "XY")
+    unit = re.findall(r"Unit=\s*([^\W\d]+)", page.description)[0]
+    return Calibration.of("AMT", (1 / y, unit), (1 / x, unit))
+
+
 def _imagej(tiff: TiffFile, page: TiffPage) -> Calibration | None:
     values = tiff.imagej_metadata or {}
     if "unit" not in values:
@@ -116,7 +136,9 @@ def _imagej(tiff: TiffFile, page: TiffPage) -> Calibration | None:
 def _ome(tiff: TiffFile, image: int) -> Calibration | None:
     if not tiff.ome_metadata:
         return None
-    pixels = ElementTree.fromstring(tiff.ome_metadata).findall("{*}Image/{*}Pixels")[image].attrib
+    described = ElementTree.fromstring(tiff.ome_metadata).findall("{*}Image/{*}Pixels")
+    # An image that is only described is no series.
+    pixels = ([pixels for pixels in described if pixels.find("{*}TiffData") is not None] or described)[image].attrib
     if "PhysicalSizeX" not in pixels:
         return None
     y, x = (

@@ -1,66 +1,93 @@
-"""Read microscopes' own formats through RosettaSciIO, which is optional because it is under the GPL."""
+"""Read Gatan's, Velox's and HyperSpy's files through RosettaSciIO, which is optional because it is under the GPL."""
 
-import importlib
-import math
+import logging
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager
 from pathlib import Path
 from typing import Any
 
-import numpy as np
-from numpy.lib.recfunctions import structured_to_unstructured
+from dmdseg.errors import InputError
+from dmdseg.readers.arrays import Axis, image_signals
+from dmdseg.readers.signals import Signal
 
-from dmdseg.errors import InputError, missing_extra
-from dmdseg.readers.formats import VENDOR_PLUGINS
-from dmdseg.readers.signals import Calibration, Frame, Signal, to_grey
-
-_SPECTRAL_UNITS = ("eV", "keV", "meV")
+Entry = dict[str, Any]
 
 
 @contextmanager
-def open_vendor(path: Path) -> Iterator[list[Signal]]:
-    suffix = path.suffix.lower()
-    # An EDS stream would be decoded whole, only to be passed over.
-    options = {"select_type": "images"} if suffix == ".emd" else {}
+def open_gatan(path: Path) -> Iterator[list[Signal]]:
+    from rsciio.digitalmicrograph import file_reader
+
+    with _quietly():
+        try:
+            entries = file_reader(str(path), lazy=True)
+        except (ValueError, NotImplementedError):
+            # Colour images can only be read whole.
+            entries = file_reader(str(path), lazy=False)
+    yield _signals(entries, path)
+
+
+@contextmanager
+def open_hdf5(path: Path) -> Iterator[list[Signal]]:
+    """The layout goes by the content: .h5 and .hdf5 are used for all of them."""
+    import h5py
+    import rsciio.emd
+    import rsciio.hspy
+
+    with ExitStack() as stack:
+        file = stack.enter_context(h5py.File(path, "r"))
+        with _quietly():
+            if "Experiments" in file:
+                entries = rsciio.hspy.file_reader(str(path), lazy=True)
+            elif "Version" in file and "Data" in file:
+                entries = _velox_images(file)
+            else:
+                # In a tree, what lies under a dataset is made from it, and is no further frame of it.
+                is_tree = "emd_group_type" in file.attrs or any("4DSTEM" in name for name in file)
+                entries = rsciio.emd.file_reader(str(path), lazy=True, stack_group=not is_tree)
+        # RosettaSciIO leaves a file open for as long as its lazy arrays might be used.
+        for entry in entries:
+            for node in dict(getattr(entry["data"], "dask", {})).values():
+                if isinstance(dataset := getattr(node, "value", node), h5py.Dataset):
+                    stack.callback(dataset.file.close)
+        yield _signals(entries, path)
+
+
+def _velox_images(file: Any) -> list[Entry]:
+    """The public reader asks for the package that decodes EDS streams even when told to pass them over."""
+    from rsciio.emd._emd_velox import FeiEMDReader
+
+    reader = FeiEMDReader(lazy=True, select_type="images")
     try:
-        plugin = importlib.import_module(f"rsciio.{VENDOR_PLUGINS[suffix]}")
-        entries = plugin.file_reader(str(path), lazy=True, **options)
-    except ImportError as error:
-        raise missing_extra(f"reading {suffix} files", "formats") from error
-    if not entries and suffix == ".emi":
-        raise InputError("its pixels are in .ser files, and none was found beside it; give the .ser file")
-    yield [_signal(entry, suffix[1:]) for entry in entries if _is_image(entry)]
+        reader.read_file(file)
+    except ModuleNotFoundError:
+        if not reader.dictionaries:
+            raise InputError("it holds no image, only spectra; export an image") from None
+    return reader.dictionaries
 
 
-def _axes(entry: dict[str, Any]) -> list[dict[str, Any]]:
+@contextmanager
+def _quietly() -> Iterator[None]:
+    """RosettaSciIO logs to standard output, which is for results."""
+    logger = logging.getLogger("rsciio")
+    with ExitStack() as stack:
+        for handler in list(logger.handlers):
+            logger.removeHandler(handler)
+            stack.callback(logger.addHandler, handler)
+        logger.addHandler(silent := logging.NullHandler())
+        stack.callback(logger.removeHandler, silent)
+        yield
+
+
+def _signals(entries: list[Entry], path: Path) -> list[Signal]:
+    arrays = [
+        (str(entry["metadata"].get("General", {}).get("title") or "image"), entry["data"], _axes(entry))
+        for entry in entries
+    ]
+    return image_signals(arrays, path.suffix.lower()[1:])
+
+
+def _axes(entry: Entry) -> list[Axis]:
     axes = entry["axes"]
-    return sorted(axes, key=lambda axis: axis["index_in_array"]) if all("index_in_array" in a for a in axes) else axes
-
-
-def _is_image(entry: dict[str, Any]) -> bool:
-    data, axes = entry["data"], _axes(entry)
-    if data.ndim < 2 or data.dtype.kind == "c" or any(axis.get("units") in _SPECTRAL_UNITS for axis in axes[-2:]):
-        return False
-    # A spectrum at each position has one axis that is not navigated; an image has two.
-    return sum(axis.get("navigate") is False for axis in axes) != 1 or not any(axis.get("navigate") for axis in axes)
-
-
-def _signal(entry: dict[str, Any], source: str) -> Signal:
-    data = entry["data"]
-    outer = data.shape[:-2]
-
-    def load(frame: int) -> Frame:
-        part = data[np.unravel_index(frame, outer) if outer else ()]
-        # On a worker of a cluster, Dask would otherwise send this read back to the scheduler.
-        pixels = np.array(part.compute(scheduler="synchronous") if hasattr(part, "compute") else part)
-        return to_grey(structured_to_unstructured(pixels), alpha=False) if pixels.dtype.names else (pixels, None)
-
-    scales = [(axis.get("scale", 0.0), axis.get("units")) for axis in _axes(entry)[-2:]]
-    return Signal(
-        name=str(entry["metadata"].get("General", {}).get("title") or "image"),
-        shape=tuple(int(n) for n in data.shape[-2:]),
-        frames=int(math.prod(outer)),
-        load=load,
-        calibration=Calibration.of(source, *scales) if len(scales) == 2 else Calibration(),
-        preview=bool(data.dtype.names),
-    )
+    if all("index_in_array" in axis for axis in axes):
+        axes = sorted(axes, key=lambda axis: int(axis["index_in_array"]))
+    return [Axis.of(axis) for axis in axes]

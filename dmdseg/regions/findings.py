@@ -7,11 +7,12 @@ import numpy as np
 from dmdseg.features.analysis import Analysis
 from dmdseg.grids.runs import Runs
 from dmdseg.regions.cues import Cues
-from dmdseg.regions.hierarchy import Hierarchy, RegionHierarchy, cell_labels
+from dmdseg.regions.hierarchy import GivenHierarchy, Hierarchy, RegionHierarchy, cell_labels
 from dmdseg.regions.merging import find_regions
 from dmdseg.regions.partition import Partition
 from dmdseg.runtime import progress
 from dmdseg.spectra.lattice import Lattice, lattices_of
+from dmdseg.spectra.survey import survey
 
 
 @dataclass(frozen=True)
@@ -20,7 +21,7 @@ class Findings:
 
     analysis: Analysis
     partition: Partition
-    cues: Cues
+    cues: Cues | None  # None if the regions were given
     hierarchy: Hierarchy
     supported: int  # the number of regions that the image gives reason for
 
@@ -32,8 +33,8 @@ class Findings:
 
     def surveyed(self, runs: Runs, count: int | None = None) -> Partition:
         """Return the cells and the waves of a label map's regions, or of the first `count`."""
-        # For a small region, the refined boundary makes a difference to the planes.
-        return self.partition.revised(cell_labels(runs, self.analysis.canvas.grid), count or runs.count, stale=0.05)
+        # Any change counts, so that a label map has the same planes however it came about.
+        return self.partition.revised(cell_labels(runs, self.analysis.canvas.grid), count or runs.count, stale=0)
 
     def lattices(self, runs: Runs, count: int | None = None) -> list[Lattice]:
         return lattices_of(self.analysis.canvas, self.surveyed(runs, count).waves)
@@ -45,3 +46,11 @@ def find(analysis: Analysis) -> Findings:
     progress.begin("boundaries")
     hierarchy = RegionHierarchy(partition, analysis.features, analysis.footprint.valid)
     return Findings(analysis, partition, cues, hierarchy, hierarchy.natural)
+
+
+def take_as_given(analysis: Analysis, regions: Runs) -> Findings:
+    """`regions` count from 1 without gaps."""
+    labels = cell_labels(regions, analysis.canvas.grid)
+    waves = survey(analysis.canvas, labels, np.arange(regions.count))
+    partition = Partition(analysis.canvas, labels, waves, np.zeros(regions.count))
+    return Findings(analysis, partition, None, GivenHierarchy(regions), regions.count)

@@ -44,6 +44,21 @@ def cell_labels(runs: Runs, grid: Grid) -> np.ndarray:
     return runs.at(grid.centres(0)[:, None], grid.centres(1)).astype(np.int32) - 1
 
 
+class GivenHierarchy(Hierarchy):
+    """Regions that the user supplies, which are neither merged nor split."""
+
+    def __init__(self, regions: Runs) -> None:
+        self._regions, self.fewest = regions, regions.count
+
+    def expand(self, count: int) -> tuple[Runs, Tree]:
+        return self._regions, Tree(self.fewest, np.empty((0, 2), np.intp), np.empty(0))
+
+    def cut(self, count: int) -> Runs:
+        if count != self.fewest:
+            raise InputError(f"the labels that were given hold {self.fewest} regions, and cannot be cut into {count}")
+        return self._regions
+
+
 class PixelHierarchy(Hierarchy):
     """Ward's tree over single pixels, as published."""
 

@@ -1,6 +1,7 @@
 """Set up a process that is dmdseg's alone: the command, or one of its workers. Never called by the library."""
 
 import atexit
+import contextlib
 import ctypes
 import gc
 import logging
@@ -35,7 +36,8 @@ def import_higra_lean() -> None:
     hidden = [name for name in ("matplotlib", "scipy.cluster") if name not in sys.modules]
     sys.modules.update(dict.fromkeys(hidden))  # type: ignore[arg-type]
     try:
-        import higra  # noqa: F401
+        with contextlib.suppress(ImportError):
+            import higra  # noqa: F401
     finally:
         for name in hidden:
             del sys.modules[name]

@@ -8,10 +8,10 @@ from sklearn.metrics import silhouette_score
 
 from dmdseg.errors import InputError
 from dmdseg.pencil.transformer import PencilFeatures
+from dmdseg.series.pace import LONGEST_WINDOW, averaged, step_and_window
 
 MOST_SERIES = 10_000
 _SHORTEST_SERIES = 6
-_LONGEST_WINDOW = 200
 _MOST_AUTOMATIC_CLUSTERS = 20
 # Series with no frequency in common lie 1.4 apart. Clusters nearer than this differ only in their mix.
 _LEAST_SEPARATION = 0.5
@@ -23,6 +23,7 @@ class SeriesClusters:
     transformer: PencilFeatures
     eigenvalues: np.ndarray  # (modes,): without the conjugates of real series
     amplitudes: np.ndarray  # (series, modes): of the sinusoid, and over all channels
+    step: int  # the samples that were averaged into each of the transformer's
 
 
 def cluster_series(series: np.ndarray, count: int | None, rank: int | None, solver: str) -> SeriesClusters:
@@ -37,8 +38,10 @@ def cluster_series(series: np.ndarray, count: int | None, rank: int | None, solv
     if count and count > number:
         raise InputError(f"{number} series cannot make {count} clusters")
     # Whole series, as in the paper, need more series than modes. A few long ones are cut into windows.
-    whole = length <= min(series[:, 0].size, _LONGEST_WINDOW)
-    window = None if whole else min(max(min(length // 2, _LONGEST_WINDOW), rank or 0, 4), length - 1)
+    whole = length <= min(series[:, 0].size, LONGEST_WINDOW)
+    step, reach = step_and_window(series)
+    series = averaged(series, step)
+    window = None if whole else min(max(reach, rank or 0, 4), series.shape[1] - 1)
     gains = _outlying_gains(series)
     series = series / gains.reshape(-1, *[1] * (series.ndim - 1))
     transformer = PencilFeatures(rank or "auto", solver=solver, window=window)
@@ -57,12 +60,10 @@ def cluster_series(series: np.ndarray, count: int | None, rank: int | None, solv
     floor = max(8 * np.sqrt(noise * points.shape[1] / (window or length)), 1e-6 * np.abs(series).max())
     groups = _ward(points / np.maximum(lengths, floor), count)
     _, first, which = np.unique(groups, return_index=True, return_inverse=True)
-    return SeriesClusters(
-        np.argsort(np.argsort(first))[which] + 1,
-        transformer,
-        eigenvalues,
-        np.linalg.norm(features, axis=2) * gains[:, None],
-    )
+    cycles = np.angle(eigenvalues) / (2 * np.pi)
+    amplitudes = np.linalg.norm(features, axis=2) * gains[:, None] * np.sinc(cycles / step) / np.sinc(cycles)
+    clusters = np.argsort(np.argsort(first))[which] + 1
+    return SeriesClusters(clusters, transformer, eigenvalues ** (1 / step), amplitudes, step)
 
 
 def _outlying_gains(series: np.ndarray) -> np.ndarray:

@@ -32,7 +32,8 @@ def write_series(base: Path, path: str, table: Table, found: SeriesClusters, aut
         "source": {"path": path, "series": len(table.names), "samples": table.series.shape[1]},
         "parameters": {
             "solver": fitted.solver,
-            "window": fitted.window,
+            "window": fitted.window and fitted.window * found.step,
+            "step": found.step,
             "rank": fitted.rank_,
             "clusters": count,
             "automatic": automatic,

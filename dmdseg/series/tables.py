@@ -6,8 +6,11 @@ from pathlib import Path
 import numpy as np
 
 from dmdseg.errors import InputError
+from dmdseg.readers.failures import explained
 from dmdseg.readers.plain import load_npy
-from dmdseg.series.columns import GAPS, is_clock, series_values
+from dmdseg.series.clocks import calendar_columns, is_clock
+from dmdseg.series.columns import GAPS, series_values
+from dmdseg.series.layouts import has_time_across, widened
 from dmdseg.series.spreadsheet import Cell, decimal_mark, decode, split_cells
 
 LARGEST_TABLE_MB = 50
@@ -20,32 +23,37 @@ class Table:
     notes: list[str]
 
 
-def read_table(path: Path, by: str, encoding: str | None = None) -> Table:
-    """`by` is "columns" or "rows": where one series lies."""
-    try:
-        with open(path, "rb") as file:
-            content = file.read(LARGEST_TABLE_MB * 10**6 + 1)
-    except OSError as error:
-        raise InputError(f"it cannot be opened ({error.strerror}); check the path") from error
-    if content.startswith(b"\x93NUMPY"):
-        return _from_array(load_npy(path), by)
+def read_table(path: Path, by: str | None, encoding: str | None = None) -> Table:
+    """`by` is "columns" or "rows": where one series lies. With None, it is columns unless time runs across."""
+    with explained(path.suffix), open(path, "rb") as file:
+        content = file.read(LARGEST_TABLE_MB * 10**6 + 1)
+        if content.startswith(b"\x93NUMPY"):
+            return _from_array(load_npy(path), by or "columns")
     if len(content) > LARGEST_TABLE_MB * 10**6:
         raise InputError(f"it is over the limit of {LARGEST_TABLE_MB} MB for text tables; save it as .npy")
     text, notes = decode(content, encoding)
     rows, delimiter = split_cells(text)
     rows = _without_titles(rows, by)
+    if by is None and has_time_across(rows):
+        by = "rows"
+        notes.append("its header is taken for time, and each row for a series; --by columns reads it the other way")
+    by = by or "columns"
     if by == "rows":
         rows = [list(column) for column in zip(*rows, strict=True)]
     header, body = _split_header(rows)
     columns = [list(column) for column in zip(*body, strict=True)]
     decimal = decimal_mark([cell for column in columns[::-1] for cell in column], delimiter)
+    headings = [cell.text for cell in header] if header else [""] * len(columns)
+    calendar = calendar_columns(headings, columns)
+    if not calendar and (long := widened(headings, columns)):
+        headings, columns, note = long
+        notes.append(note)
 
     names: list[str] = []
     series = []
-    for index, column in enumerate(columns):
-        name = header[index].text if header else ""
+    for index, (name, column) in enumerate(zip(headings, columns, strict=True)):
         called = repr(name) if name else f"{by[:-1]} {index + 1}"
-        if is_clock(name, column, decimal, leading=not names):
+        if index < calendar or is_clock(name, column, decimal, leading=not names):
             notes.append(f"{called} is taken for time or an index, and left out")
             continue
         if not any(character.isdigit() for cell in column for character in cell.text) and any(
@@ -73,7 +81,7 @@ def _from_array(array: np.ndarray, by: str) -> Table:
     return Table([str(n + 1) for n in range(len(series) - timed)], series[int(timed) :], notes)
 
 
-def _without_titles(rows: list[list[Cell]], by: str) -> list[list[Cell]]:
+def _without_titles(rows: list[list[Cell]], by: str | None) -> list[list[Cell]]:
     """Drop the lines of text above and below the table, which are narrower than it."""
     if not any(cell.is_numeric for row in rows for cell in row):
         raise InputError("it holds no numbers; give a CSV, TSV or .npy file of series")
@@ -87,7 +95,7 @@ def _without_titles(rows: list[list[Cell]], by: str) -> list[list[Cell]]:
     first = next(index for index in range(len(rows)) if not is_title(index))
     last = len(rows)
     # Below the table, a lone cell of text may also be a time whose values are missing.
-    while is_title(last - 1) and by == "columns" and not rows[last - 1][0].text[:1].isdigit():
+    while is_title(last - 1) and by != "rows" and not rows[last - 1][0].text[:1].isdigit():
         last -= 1
     used = [n for n in range(len(rows[0])) if any(row[n].text for row in rows[first:last])]
     return [[row[n] for n in used] for row in rows[first:last]]

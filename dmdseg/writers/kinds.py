@@ -1,7 +1,15 @@
 """The names of the files that are written."""
 
+from collections.abc import Iterable
+from pathlib import Path
+
+from dmdseg.errors import InputError
+
+DEFAULT_OUTPUT = "dmdseg-out"
 DEFAULT_KINDS = ("labels", "overlay", "modes", "regions", "report")
 EXTRA_KINDS = ("html", "rois", "orientation")
+# What the page saves. dmdseg never writes or removes such a file.
+EDITED = ".edited.tif"
 # What each command may write after an image's name. Its report comes last, and marks the result as finished.
 ENDINGS = {
     "segment": (
@@ -22,3 +30,28 @@ ENDINGS = {
     "modes": (".magnitudes.tif", ".contact-sheet.png", ".singular-values.png", ".eigenvalues.png", ".modes.json"),
     "series": (".series.png", ".series.csv", ".series.json"),
 }
+# The files that stand for a whole folder, and what marks each as dmdseg's. Their names are common ones.
+FOLDER_FILES = {
+    "summary.csv": b"input,frame,name,status,error,",
+    "index.html": b"<title>dmdseg results</title>",
+    "regions.csv": b"input,frame,name,label,",
+    "particles.csv": b"input,frame,name,label,",
+    "sizes.png": b"Software\0dmdseg",
+}
+
+
+def chosen_kinds(texts: Iterable[str]) -> tuple[str, ...]:
+    """Naming only extras adds them. Naming any of the usual kinds chooses exactly."""
+    known = DEFAULT_KINDS + EXTRA_KINDS
+    named = {kind.strip() for text in texts for kind in text.split(",")}
+    if unknown := named - {*known, "all"}:
+        raise InputError(f"{min(unknown)!r} is not one of {', '.join(known)} or all")
+    named |= set(known) if "all" in named else {"report"} if named & set(DEFAULT_KINDS) else set(DEFAULT_KINDS)
+    return tuple(kind for kind in known if kind in named)
+
+
+def is_folder_file(path: Path) -> bool:
+    if path.name not in FOLDER_FILES or not path.is_file():
+        return False
+    with open(path, "rb") as file:
+        return FOLDER_FILES[path.name] in file.read(512)

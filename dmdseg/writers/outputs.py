@@ -22,7 +22,8 @@ class Wanted:
     kinds: tuple[str, ...]
     label_format: str
     title: str
-    command: list[str]  # repeats the run, less its --clusters
+    command: list[str]  # repeats the run, less its --clusters and --labels
+    labels: Path | None = None  # the file that the regions came from
 
 
 def write_segmentation(base: Path, source: str, result: Segmentation, wanted: Wanted) -> dict[str, Any]:
@@ -33,7 +34,9 @@ def write_segmentation(base: Path, source: str, result: Segmentation, wanted: Wa
         return Path(f"{base}{ending}")
 
     def label_maps() -> None:
-        write_labels(path(".labels.tif"), result.labels, scene.colours, size, wanted.label_format)
+        by_label = np.zeros(result.regions[-1].label, np.uint8)
+        by_label[scene.names - 1] = scene.colours
+        write_labels(path(".labels.tif"), result.labels, by_label, size, wanted.label_format)
         if result.classes is not None:
             colours = np.arange(result.parameters["classes"] + 1) % len(PALETTE)
             write_labels(path(".classes.tif"), result.classes, colours, size, wanted.label_format)
@@ -45,7 +48,7 @@ def write_segmentation(base: Path, source: str, result: Segmentation, wanted: Wa
     def html() -> None:
         from dmdseg.writers.viewer import write_thumbnail, write_viewer
 
-        write_viewer(path(".html"), wanted.title, scene, wanted.command)
+        write_viewer(path(".html"), wanted.title, scene, wanted.command, wanted.labels)
         write_thumbnail(path(".thumbnail.jpg"), scene)
 
     def rois() -> None:

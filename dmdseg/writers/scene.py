@@ -12,8 +12,11 @@ from dmdseg.writers.overlay import Marks, display_grey, draw_overlay
 class Scene:
     def __init__(self, result: Segmentation) -> None:
         self.result = result
-        self.labels = result.labels
-        self.pairs = np.array([boundary.labels for boundary in result.boundaries], int).reshape(-1, 2)
+        # Pictures count the regions from 1 without gaps. `names` are their labels.
+        self.names = np.array([region.label for region in result.regions])
+        self.labels = result.labels if self.names[-1] == len(self.names) else result.findings.full_size(result.runs)
+        pairs = np.array([boundary.labels for boundary in result.boundaries], int).reshape(-1, 2)
+        self.pairs = np.searchsorted(self.names, pairs) + 1
         self.colours = colour_regions(len(result.regions), self.pairs)
         self.pixel_width_nm = result.units.pixel_size_nm and result.units.pixel_size_nm[1]
 
@@ -37,6 +40,7 @@ class Scene:
             marks = Marks(doubtful_regions=doubtful, parts=self.labels)
             return draw_overlay(self.grey, result.particle_labels, tints, self.pixel_width_nm, marks)
         marks = Marks(
+            captions=[f"{region.label}{'?' * region.doubtful}" for region in result.regions],
             doubtful_regions=tuple(n for n, region in enumerate(result.regions, start=1) if region.doubtful),
             doubtful_boundaries=tuple(map(tuple, self.pairs[[b.doubtful for b in result.boundaries]].tolist())),
         )

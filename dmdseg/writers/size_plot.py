@@ -1,7 +1,7 @@
 """The distribution of sizes over a folder's images."""
 
 import io
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -10,7 +10,7 @@ from dmdseg.sizes import Sizes
 from dmdseg.writers.figures import COLOURS, new_figure
 
 
-def plot_sizes(things: str, by_unit: dict[str, Sequence[tuple[float, float]]]) -> bytes:
+def plot_sizes(things: str, by_unit: Mapping[str, Sequence[tuple[float, float]]]) -> bytes:
     """Return a PNG with a panel for each unit. Each item is a diameter and its edge weight."""
     figure = new_figure(6 * len(by_unit), 4.6)
     for axes, (unit, weighted) in zip(figure.subplots(1, len(by_unit), squeeze=False)[0], by_unit.items(), strict=True):

@@ -9,9 +9,7 @@ import os
 import shlex
 import subprocess
 import zlib
-from importlib.resources import files
 from pathlib import Path
-from string import Template
 from typing import Any
 
 import numpy as np
@@ -23,10 +21,10 @@ from dmdseg.grids.ward import Tree
 from dmdseg.measure.doubts import Doubts
 from dmdseg.measure.regions import measure_regions
 from dmdseg.segmentation import Segmentation
-from dmdseg.text import printable
 from dmdseg.writers.colours import ALIKE, PALETTE
 from dmdseg.writers.overlay import draw_overlay
 from dmdseg.writers.scene import Scene
+from dmdseg.writers.templates import fill_template, page_file
 
 _MOST_PIXELS = 4096 * 4096
 _PICTURE_BYTES = 6_500_000
@@ -35,14 +33,7 @@ _THUMBNAIL = 320
 _SCRIPTS = ("tree.js", "fft.js", "charts.js", "viewer.js")
 
 
-def fill_template(name: str, **values: str) -> bytes:
-    """Fill in one of the package's pages. The caller escapes the values."""
-    folder = files("dmdseg.writers") / "page"
-    page, style, *scripts = ((folder / file).read_text(encoding="utf-8") for file in (name, "style.css", *_SCRIPTS))
-    return printable(Template(page).substitute(style=style, script="\n".join(scripts), **values)).encode()
-
-
-def write_viewer(path: Path, title: str, scene: Scene, command: list[str]) -> None:
+def write_viewer(path: Path, title: str, scene: Scene, command: list[str], labels: Path | None) -> None:
     result, grey, colours = scene.result, scene.grey, scene.colours
     findings, chosen = result.findings, len(result.regions)
     leaves, tree = findings.hierarchy.expand(chosen + min(max(chosen, 10), 30))
@@ -74,7 +65,8 @@ def write_viewer(path: Path, title: str, scene: Scene, command: list[str]) -> No
     }
     # With no "<" left, nothing in a file's name can close the script element.
     text = json.dumps(data, separators=(",", ":"), allow_nan=False).replace("<", "\\u003c")
-    path.write_bytes(fill_template("viewer.html", title=html.escape(title), data=text))
+    script = "\n".join(map(page_file, _SCRIPTS))
+    path.write_bytes(fill_template("viewer.html", title=html.escape(title), data=text, script=script))
 
 
 def _nodes(result: Segmentation, leaves: Runs, tree: Tree, fewest: int, colours: np.ndarray) -> list[dict[str, Any]]:

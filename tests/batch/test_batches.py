@@ -47,7 +47,7 @@ def test_nor_do_concurrent_runs(small):
     put(small, *paths)
     runs = [subprocess.Popen([*DMDSEG, "segment", path], stdout=subprocess.DEVNULL) for path in paths]
     assert [run.wait(120) for run in runs] == [0] * 4
-    assert sorted(sources()) == paths and len(files()) == 4 * 5
+    assert sorted(sources()) == paths and len(files()) == 4 * 6
 
 
 def test_names_that_differ_in_case_or_look_like_frames(small):
@@ -63,7 +63,8 @@ def test_a_second_run_leaves_nothing_stale(small):
     cli("segment", "x.tif", "--write", "all", "--classes", 1)
     put(np.stack([small] * 2), "x.tif")
     cli("segment", "x.tif", "--write", "labels")
-    assert files() == ["summary.csv", *(f"x.f000{n}.{end}" for n in (0, 1) for end in ("labels.tif", "report.json"))]
+    own = [f"x.f000{n}.{end}" for n in (0, 1) for end in ("labels.tif", "report.json")]
+    assert files() == ["index.html", "regions.csv", "sizes.png", "summary.csv", *own]
     put(small, "x.tif")
     cli("segment", "x.tif", "--write", "report")
     assert [file for file in files() if file.startswith("x")] == ["x.report.json"]
@@ -108,8 +109,8 @@ def test_a_folder_yields_its_images_and_nothing_else(small):
         assert [row["name"] for row in rows("in/summary.csv")] == ["a2", "a10", "B"]
     cli("segment", "in", "in/a2.tif", "--recursive")
     assert [row["name"] for row in rows()] == ["a2", "a10", "B", "c"]
-    cli("segment", *sorted(Path("in").glob("a*.tif")))
-    assert [row["name"] for row in rows()] == ["a10", "a2"]
+    cli("segment", *sorted(Path("in").glob("a*.tif")), "-o", "globbed")
+    assert [row["name"] for row in rows("globbed/summary.csv")] == ["a2", "a10"]
 
 
 def test_a_literal_path_wins_over_a_pattern(small):

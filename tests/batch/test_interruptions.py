@@ -37,7 +37,16 @@ def batch(tmp_path_factory):
 
 @contextmanager
 def started(*words):
-    with subprocess.Popen(list(map(str, words)), stdout=subprocess.DEVNULL, stderr=open("errors.txt", "a")) as process:  # noqa: SIM115
+    def hear_interrupts():
+        # A shell starts its background jobs deaf to Ctrl-C, and their children inherit that.
+        signal.signal(signal.SIGINT, signal.SIG_DFL)
+
+    with (
+        open("errors.txt", "a") as errors,
+        subprocess.Popen(
+            map(str, words), stdout=subprocess.DEVNULL, stderr=errors, preexec_fn=hear_interrupts
+        ) as process,
+    ):
         try:
             yield process
         finally:
@@ -50,6 +59,7 @@ def finished():
 
 def assert_same_as(unbroken):
     assert [file for file in files() if not file.startswith(".")] == files(unbroken)
+    assert (OUT / "regions.csv").read_bytes() == (unbroken / "regions.csv").read_bytes()
     for n in range(COUNT):
         np.testing.assert_array_equal(labels(str(n)), labels(str(n), unbroken))
 
