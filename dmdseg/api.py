@@ -2,6 +2,7 @@
 
 import os
 import warnings
+from collections.abc import Iterable, Sequence
 from dataclasses import fields
 from pathlib import Path
 from typing import Any, Literal
@@ -39,6 +40,9 @@ def segment(
     flip_y: bool = False,
     labels: ArrayLike | File | None = None,
     particles: bool = False,
+    phase: File | Iterable[File] = (),
+    strain: bool = False,
+    strain_reference: Sequence[int] | None = None,
 ) -> Result:
     """Split a micrograph into connected regions by their lattice, and measure them.
 
@@ -58,6 +62,9 @@ def segment(
         flip_y: turn the image upside down first. Masks, labels and results all lie as the turned image does.
         labels: measure these regions, and look for none: an array, a label image or Fiji's ROIs. 0 is left out.
         particles: also find and size the particles on a support.
+        phase: candidates for each crystal's phase: CIF files, folders of them, or names such as "Au".
+        strain: also map strain and rotation in every crystal.
+        strain_reference: (x, y, width, height) of the box whose lattice strain is measured against.
 
     Raises:
         InputError: the image or an option cannot be used.
@@ -66,7 +73,7 @@ def segment(
         name: count_or_auto(name, value) for name, value in (("clusters", clusters), ("window", window), ("rank", rank))
     }
     settings = Settings(**counts, method=method, solver=solver, classes=classes)
-    measures = Measures(bool(particles))
+    measures = Measures(bool(particles), _as_phases(phase), bool(strain), _as_box(strain_reference))
     if model is not None:
         settings.check_fit_for_model()
     if labels is not None:
@@ -101,6 +108,19 @@ def _as_micrograph(image: Any) -> Micrograph:
     if isinstance(image, np.ma.MaskedArray):
         return Micrograph(image.data, valid=~np.ma.getmaskarray(image))
     return Micrograph(np.asarray(image))
+
+
+def _as_phases(given: File | Iterable[File] | None) -> tuple[str, ...]:
+    if not given:
+        return ()
+    from dmdseg.phases.candidates import resolve
+
+    return resolve(str(one) for one in ([given] if isinstance(given, str | os.PathLike) else given))
+
+
+def _as_box(box: Any) -> Any:
+    """The command's spelling works too."""
+    return tuple(int(n) if n.strip().isdecimal() else n for n in box.split(",")) if isinstance(box, str) else box
 
 
 def _as_labels(labels: Any, micrograph: Micrograph) -> np.ndarray | None:

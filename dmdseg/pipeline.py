@@ -1,10 +1,11 @@
-"""The stages of segmentation, in order: prepare, features, regions, classes, measure."""
+"""The stages of segmentation, in order: prepare, features, regions, classes, measure, and what options add."""
 
 from dataclasses import replace
 
 import numpy as np
 
 from dmdseg.errors import InputError
+from dmdseg.extras import check_measurable, with_particles, with_phases, with_strain
 from dmdseg.features.analysis import (
     Analysis,
     Magnitudes,
@@ -43,6 +44,7 @@ def run(
     micrograph: Micrograph, settings: Settings, model: Model | None, measures: Measures, labels: np.ndarray | None
 ) -> Segmentation:
     """With `labels`, those regions are measured, and none are looked for."""
+    check_measurable(measures, micrograph)
     if labels is not None:
         findings, names = _by_given_labels(micrograph, settings, model, labels)
     elif model:
@@ -53,7 +55,11 @@ def run(
         findings = _by_default_method(micrograph, settings)
     result = measure(findings, micrograph, settings, model)
     if measures.particles:
-        result = _with_particles(result)
+        result = with_particles(result)
+    if measures.phases:
+        result = with_phases(result, measures.phases)
+    if measures.strain:
+        result = with_strain(result, measures.strain_reference)
     return result if labels is None else under_given_names(result, names, labels)
 
 
@@ -129,25 +135,6 @@ def measure(findings: Findings, micrograph: Micrograph, settings: Settings, mode
         *_warnings(regions, supported, model),
     ]
     return Segmentation(regions, boundaries, parameters, warnings, micrograph, findings, runs, lattices, units)
-
-
-def _with_particles(result: Segmentation) -> Segmentation:
-    from dmdseg.particles.finding import find_particles
-    from dmdseg.particles.sizing import measure_particles
-
-    spacings = np.array([0, *(r.reflections[0].spacing_px if r.crystalline else 0 for r in result.regions)])
-    grid, size = result.findings.analysis.canvas.grid, result.units.pixel_size_nm
-    # Preparing the pixels again costs less than holding them through the stages that need most memory.
-    found = find_particles(prepare(result.micrograph), result.runs, grid, spacings, size and size[1])
-    particles, regions = measure_particles(found, result.runs, result.regions, result.units)
-    return replace(
-        result,
-        regions=regions,
-        particles=particles,
-        particle_runs=found.runs,
-        parameters={**result.parameters, "particle_contrast": found.contrast},
-        warnings=[*result.warnings, *found.warnings],
-    )
 
 
 def _classes(

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from dmdseg.errors import InputError
+from dmdseg.grids.patches import Mosaic
 from dmdseg.grids.runs import Runs
 from dmdseg.measure.boundaries import Boundary
 from dmdseg.measure.particles import Particle
@@ -29,6 +30,7 @@ class Segmentation:
         parameters: the settings as used; "automatic" lists those that were chosen from the image.
         warnings: what a reader of the numbers should know.
         particles: one a label of `particle_labels`, in order.
+        phase_calibration: what the phases that fit say of the pixel size and the shear.
     """
 
     regions: list[Region]
@@ -42,8 +44,10 @@ class Segmentation:
     lattices: list[Lattice]
     units: Units
     particle_runs: Runs | None = None
+    strain_maps: Mosaic | None = None
     # What options add.
     particles: list[Particle] = field(default_factory=list)
+    phase_calibration: dict[str, Any] | None = None
 
     @cached_property
     def labels(self) -> np.ndarray:
@@ -65,6 +69,11 @@ class Segmentation:
     def particle_labels(self) -> np.ndarray | None:
         """The same for particles, if they were asked for: 1 to N by falling area, and 0 for the support."""
         return None if self.particle_runs is None else self.findings.full_size(self.particle_runs)
+
+    @cached_property
+    def strain(self) -> np.ndarray | None:
+        """(4, height, width), if asked for: exx, eyy and exy in percent, rotation in degrees; NaN if unknown."""
+        return self.strain_maps and np.stack([self.strain_maps.page(page) for page in range(4)])
 
     @one_blas_thread()
     def cut(self, n: int) -> np.ndarray:

@@ -61,3 +61,18 @@ class Measures:
     """What is wanted beside the regions. None of it changes them."""
 
     particles: bool = False
+    phases: tuple[str, ...] = ()  # names of materials, and absolute paths of CIF files
+    strain: bool = False
+    strain_reference: tuple[int, ...] | None = None  # x, y, width, height
+
+    def __post_init__(self) -> None:
+        if self.strain_reference is None:
+            return
+        try:
+            box = tuple(map(operator.index, self.strain_reference))
+        except TypeError:
+            box = ()
+        if len(box) != 4 or min(box) < 0 or min(box[2:]) < 1:
+            raise InputError(f"a strain reference is X, Y, WIDTH and HEIGHT in pixels, not {self.strain_reference!r}")
+        object.__setattr__(self, "strain_reference", box)
+        object.__setattr__(self, "strain", True)

@@ -15,6 +15,17 @@ def printable(text: object) -> str:
     return str(text).encode("utf-8", "backslashreplace").decode("utf-8")
 
 
+def miller(indices: Sequence[int], brackets: str) -> str:
+    """Write [1, -1, 0] as "[1-10]", with spaces only if an index has two digits."""
+    return brackets[0] + (" " if max(map(abs, indices)) > 9 else "").join(map(str, indices)) + brackets[1]
+
+
+def phase_text(match: dict[str, Any]) -> str:
+    """Name one of a report's phases with its zone axis, or with the planes that it could show."""
+    planes = "/".join(miller(hkl, "()") for hkl in match["planes"])
+    return f"{match['name']} {miller(match['zone_axis'], '[]') if match['zone_axis'] else planes}"
+
+
 def as_json(content: Any) -> bytes:
     return (json.dumps(content, indent=1, ensure_ascii=False, allow_nan=False) + "\n").encode("utf-8", "replace")
 

@@ -71,9 +71,10 @@ class Job:
 
     def fingerprint(self, path: Path, labels: Path | None) -> str:
         """Digest all that a result depends on. Files count by size and time: videos are too large to hash."""
+        cifs = [path for path in map(Path, self.measures.phases) if path.is_absolute()]
         states = [
             (s.st_size, s.st_mtime_ns) if (s := file and file.stat()) else None
-            for file in (path, self.reading.mask, self.model, labels)
+            for file in (path, self.reading.mask, self.model, labels, *cifs)
         ]
         reading = replace(self.reading, mask=None, frames=None)
         return hashlib.sha256(

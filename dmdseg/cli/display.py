@@ -4,6 +4,7 @@ import errno
 import os
 import shutil
 import sys
+from collections import Counter
 from contextlib import nullcontext
 from typing import Any
 
@@ -11,6 +12,7 @@ import click
 
 from dmdseg.runtime.progress import STAGES
 from dmdseg.sizes import Sizes
+from dmdseg.text import miller, phase_text
 
 _TABLE_ROWS, _DOUBT_ROWS = 12, 6
 
@@ -87,8 +89,11 @@ def describe(report: dict[str, Any], with_table: bool) -> str:
     )
     doubts = _doubts(report)
     if not with_table:
-        return "; ".join([line, *_particles(report), *[f"{len(doubts)} doubtful"] * bool(doubts)])
+        return "; ".join(
+            [line, *_particles(report), *_phase_counts(report), *[f"{len(doubts)} doubtful"] * bool(doubts)]
+        )
     table = _table(report["regions"], "nm" if size else "px", bool(parameters["classes"]))
+    table += _phases(report) + _strains(report["regions"], "nm" if size else "px")
     more = [f"  and {len(doubts) - _DOUBT_ROWS} more doubts, in the report"] * (len(doubts) > _DOUBT_ROWS)
     return "\n".join([line, *table, *(f"  {text}" for text in _particles(report)), *doubts[:_DOUBT_ROWS], *more])
 
@@ -115,6 +120,44 @@ def _sized(thing: str, sizes: dict[str, Any]) -> str:
         spread = "" if sizes["standard_deviation"] is None else f" (SD {sizes['standard_deviation']:.2g})"
         text += f", mean diameter {sizes['mean']:.3g} {sizes['unit']}{spread}"
     return text
+
+
+def _phase_counts(report: dict[str, Any]) -> list[str]:
+    crystals = [region for region in report["regions"] if region["crystalline"] and "phases" in report["parameters"]]
+    counts = Counter(" or ".join(sorted({m["name"] for m in region["phases"]})) or "no fit" for region in crystals)
+    return [", ".join(f"{count} x {text}" for text, count in counts.most_common(_DOUBT_ROWS))] if counts else []
+
+
+def _phases(report: dict[str, Any]) -> list[str]:
+    if "phases" not in report["parameters"]:
+        return []
+    lines = ["  region  phase and [zone axis], or (planes)"]
+    for region in (region for region in report["regions"][:_TABLE_ROWS] if region["crystalline"]):
+        texts = [phase_text(match) for match in region["phases"]]
+        listed = " or ".join(texts[:4]) + f" or {len(texts) - 4} more" * (len(texts) > 4)
+        lines.append(f"  {region['label']:6}  {'tie: ' * (len(texts) > 1)}{listed or 'no phase fits'}")
+    if len(report["regions"]) > _TABLE_ROWS:
+        lines += [f"  in all: {text}" for text in _phase_counts(report)]
+    twins = [boundary for boundary in report["boundaries"] if boundary["twin_plane"]]
+    if named := [
+        "{}-{} on ".format(*twin["labels"]) + miller(twin["twin_plane"], "()") for twin in twins[:_DOUBT_ROWS]
+    ]:
+        lines.append(
+            f"  twins: {', '.join(named)}" + f" and {len(twins) - len(named)} more" * (len(twins) > len(named))
+        )
+    if fitted := report["phase_calibration"]:
+        lines.append(f"  fitted: pixel size x {fitted['pixel_size_factor']:.3f}, shear {fitted['shear_percent']:.1f} %")
+    return lines
+
+
+def _strains(regions: list[dict[str, Any]], unit: str) -> list[str]:
+    lines = [
+        f"  {region['label']:6}  {strain['reference']:14}  {strain[f'resolution_{unit}']:15.3g}"
+        f"  {strain['error_percent']:9.2f}"
+        for region in regions[:_TABLE_ROWS]
+        if (strain := region["strain"])
+    ]
+    return [f"  region  strain against  resolution ({unit})  error (%)", *lines] if lines else []
 
 
 def _doubts(report: dict[str, Any]) -> list[str]:

@@ -94,6 +94,10 @@ write = click.option(
     help="html, rois and orientation add to the usual files. "
     f"Naming any of {','.join(DEFAULT_KINDS)} writes only those named.",
 )  # fmt: skip
+strain_reference = click.option(
+    "--strain-reference", metavar="X,Y,WIDTH,HEIGHT", callback=_parsed(_crop),
+    help="Measure strain against the lattice in this box, not against each crystal's own mean.",
+)  # fmt: skip
 reading = _together(
     click.option(
         "--pixel-size", "pixel_size_nm", metavar="0.05nm", callback=_parsed(parse_pixel_size),

@@ -21,6 +21,12 @@ from dmdseg.settings import Measures, Settings
     help="Measure these regions instead: a label image, Fiji's ROIs, or a folder of them named as the images.",
 )  # fmt: skip
 @click.option("--particles", is_flag=True, help="Also find and size the particles on a support.")
+@click.option(
+    "--phase", "phases", multiple=True, metavar="FILE|NAME",
+    help="A candidate for each crystal's phase: a CIF file, a folder of them, or a name such as Au. Give several.",
+)  # fmt: skip
+@click.option("--strain", is_flag=True, help="Also map strain and rotation in every crystal.")
+@options.strain_reference
 @options.window
 @options.rank
 @options.method
@@ -40,10 +46,17 @@ def segment(model: Path | None, labels: Path | None, kinds: tuple[str, ...], lab
       dmdseg segment image.tif
       dmdseg segment image.dm4 --clusters 6 --write html
       dmdseg segment images/ --particles
+      dmdseg segment image.tif --phase Au --phase anatase.cif --strain
       dmdseg segment images/ --recursive --jobs 4 -o results
     """
     from dmdseg.cli.running import run_command
 
+    if given["phases"]:
+        from dmdseg.phases.candidates import load, resolve
+
+        given["phases"] = resolve(given["phases"])
+        # A broken file gets one line, not one for every image.
+        load(given["phases"])
     with options.as_usage_error():
         settings = Settings(**{name: given.pop(name) for name in vars(Settings())})
         measures = Measures(**{name: given.pop(name) for name in vars(Measures())})

@@ -22,6 +22,7 @@ class Boundary:
     misorientation_deg: float | None  # None unless both sides show the same lattice
     doubtful: bool
     doubts: tuple[str, ...]
+    twin_plane: tuple[int, int, int] | None = None  # in the first phase of both sides, if they are twins
 
 
 def measure_boundaries(runs: Runs, patterns: Patterns, doubts: Doubts, units: Units) -> list[Boundary]:

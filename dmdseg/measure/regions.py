@@ -11,6 +11,8 @@ from dmdseg.measure.shapes import measure_shapes
 from dmdseg.measure.units import Units
 from dmdseg.spectra.lattice import Lattice
 
+Indices = tuple[int, int, int]
+
 
 @dataclass(frozen=True)
 class Reflection:
@@ -20,6 +22,35 @@ class Reflection:
     spacing_nm: float | None
     angle_deg: float  # of their normal, counter-clockwise from +x as displayed, in [0, 180)
     amplitude: float  # of their cosine, in the image's units
+    hkl: Indices | None = None  # in the region's first phase
+
+
+@dataclass(frozen=True)
+class PhaseMatch:
+    """A phase and a zone axis that a region's reflections do not rule out."""
+
+    name: str
+    zone_axis: Indices | None  # None if one set of planes is all there is
+    planes: tuple[Indices, ...]  # in that case, those that it could be
+    probability: float  # among the candidates that were offered
+    misfit_percent: float  # of spacings and angles, once the image's own scale error and shear are taken off
+    indexed: int  # how many of the region's reflections it explains
+    missing: int  # how many strong spots it predicts that the region lacks
+
+
+@dataclass(frozen=True)
+class RegionStrain:
+    """How a region's strain was measured, and what it is on the whole. None where its planes do not tell."""
+
+    reference: str  # "own mean" or "box"
+    reflections: int  # how many were used
+    resolution_px: float  # the full width at half height of the smoothing
+    resolution_nm: float | None
+    error_percent: float  # of one value of exx, eyy or exy, away from the outline
+    rotation_error_deg: float | None
+    mean: dict[str, float | None]  # of exx, eyy and exy in percent, rotation in degrees, and across lone fringes
+    standard_deviation: dict[str, float | None]
+    doubts: tuple[str, ...]  # what in its maps may not be strain
 
 
 @dataclass(frozen=True)
@@ -44,6 +75,8 @@ class Region:
     orientation_deg: float | None = None  # of its pattern, from 0 to `orientation_range_deg`
     orientation_range_deg: float | None = None  # the least turn that leaves the pattern as it was
     particle: int | None = None  # the label of the particle that it lies in
+    phases: tuple[PhaseMatch, ...] = ()  # best first; several are a tie
+    strain: RegionStrain | None = None
 
 
 def measure_regions(

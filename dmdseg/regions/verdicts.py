@@ -4,13 +4,13 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from dmdseg.regions.cues import BRIGHTNESS, Cues
+from dmdseg.regions.cues import BRIGHTNESS, POWER, Cues
 from dmdseg.regions.partition import Partition
 from dmdseg.regions.reflections import judge_reflections
 from dmdseg.regions.steps import judge_steps
 
-# Thickness and bending make brightness wander in earnest. So once a boundary has settled where the step is largest,
-# it needs this many times the step that proposed it.
+# Thickness and bending make brightness wander in earnest, and in a glass its power too. So once a boundary has settled
+# where the step is largest, it needs this many times the step that proposed it.
 _SETTLED_STEP = 1.4
 
 
@@ -37,4 +37,5 @@ def judge(partition: Partition, cues: Cues | None) -> Verdicts:
     steps = judge_steps(cues, partition.labels, crystalline)[1]
     layers = crystalline[pairs].all(axis=1) & (reflections < 1) & (steps.argmax(axis=1) == BRIGHTNESS)
     steps[:, BRIGHTNESS] /= _SETTLED_STEP
+    steps[~crystalline[pairs].any(axis=1), POWER] /= _SETTLED_STEP
     return Verdicts(pairs, reflections, steps.max(axis=1), layers)

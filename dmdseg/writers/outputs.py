@@ -67,6 +67,24 @@ def write_segmentation(base: Path, source: str, result: Segmentation, wanted: Wa
             write_labels(path(".particles.tif"), result.particle_labels, colours, size, wanted.label_format)
             path(".particles.csv").write_bytes(tables.table(report, "particles"))
 
+    def phases() -> None:
+        if "phases" in result.parameters:
+            from dmdseg.writers.phase_map import write_phase_map
+
+            write_phase_map(path(".phases.png"), scene)
+
+    def strain_pages() -> None:
+        if result.strain_maps is not None:
+            from dmdseg.writers.strain_maps import write_strain_pages
+
+            write_strain_pages(path(".strain.tif"), scene, result.strain_maps)
+
+    def strain_figure() -> None:
+        if result.strain_maps is not None:
+            from dmdseg.writers.strain_maps import write_strain_figure
+
+            write_strain_figure(path(".strain.png"), scene, result.strain_maps)
+
     by_kind: dict[str, Callable[[], None]] = {
         "html": html,
         "overlay": lambda: write_png(path(".overlay.png"), scene.overlay()),
@@ -75,7 +93,8 @@ def write_segmentation(base: Path, source: str, result: Segmentation, wanted: Wa
         "regions": regions,
         "rois": rois,
     }
-    each(lambda write: write(), [*(write for kind, write in by_kind.items() if kind in wanted.kinds), particles])
+    by_option = [strain_pages, strain_figure, phases, particles]
+    each(lambda write: write(), [*by_option, *(write for kind, write in by_kind.items() if kind in wanted.kinds)])
     # matplotlib is not safe in threads.
     if "orientation" in wanted.kinds:
         orientation()

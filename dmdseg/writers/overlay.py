@@ -57,11 +57,12 @@ def draw_overlay(
         _dash_doubts(picture, labels, marks, line)
     doubtful = set(marks.doubtful_regions)
     letters = max(14, round(size / 24))
-    covered = _draw_scale_bar(picture, pixel_width_nm, letters) if pixel_width_nm else None
+    covered = draw_scale_bar(picture, pixel_width_nm, letters) if pixel_width_nm else None
     for label, (y, x, room) in enumerate(_roomiest_spots(labels, len(colours), covered), start=1):
         height = min(letters, max(letters // 3, 14, int(room / 2.5)))
         text = marks.captions[label - 1] if marks.captions else f"{label}{'?' * (label in doubtful)}"
-        # A number that would hide its region helps nobody.
+        # A longer caption is set smaller, and one that would hide its region helps nobody.
+        height = min(height, max(12, int(3 * room / max(len(text), 1))))
         if text and (len(colours) <= 30 or 2 * room >= 0.5 * height * len(text)):
             _stamp(picture, text, (y, x), height)
     return picture
@@ -168,9 +169,10 @@ def scale_bar(most_nm: float) -> tuple[float, str]:
     return length, f"{length / (size or 1):g} {unit}"
 
 
-def _draw_scale_bar(picture: np.ndarray, pixel_width_nm: float, letters: int) -> tuple[slice, ...]:
+def draw_scale_bar(picture: np.ndarray, pixel_width_nm: float, letters: int, in_nm: bool = True) -> tuple[slice, ...]:
     """Draw it at the bottom left, on a black plate. Returns the plate."""
     length_nm, caption = scale_bar(0.28 * picture.shape[1] * pixel_width_nm)
+    caption = caption if in_nm else f"{length_nm:g} px"
     length, gap, thickness = round(length_nm / pixel_width_nm), letters // 3, max(2, letters // 4)
     width = max(length, round(0.7 * letters * len(caption))) + 2 * gap
     bottom = len(picture) - gap

@@ -49,7 +49,8 @@ def describe_spectrum(modes: Modes) -> dict[str, Any]:
 
 def describe_region(region: Region) -> dict[str, Any]:
     described = {field.name.rstrip("_"): getattr(region, field.name) for field in fields(region)}
-    return {**described, "reflections": [vars(reflection) for reflection in region.reflections]}
+    listed = {key: [vars(item) for item in described[key]] for key in ("reflections", "phases")}
+    return {**described, **listed, "strain": region.strain and vars(region.strain)}
 
 
 def segmentation_report(path: str, result: Segmentation) -> dict[str, Any]:
@@ -62,6 +63,7 @@ def segmentation_report(path: str, result: Segmentation) -> dict[str, Any]:
         "boundaries": [vars(boundary) for boundary in result.boundaries],
         "particles": [vars(particle) for particle in result.particles],
         "particle_diameters": _particle_diameters(result),
+        "phase_calibration": result.phase_calibration,
         "warnings": result.warnings,
     }
 

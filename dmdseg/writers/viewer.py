@@ -1,14 +1,11 @@
-"""Build the self-contained page on which to look at a result and choose the number of regions."""
+"""Build the self-contained page on which to look at a result, choose the number of regions, and edit them."""
 
-import base64
 import html
-import io
 import json
 import math
 import os
 import shlex
 import subprocess
-import zlib
 from pathlib import Path
 from typing import Any
 
@@ -22,15 +19,17 @@ from dmdseg.measure.doubts import Doubts
 from dmdseg.measure.regions import measure_regions
 from dmdseg.segmentation import Segmentation
 from dmdseg.writers.colours import ALIKE, PALETTE
+from dmdseg.writers.kinds import EDITED
 from dmdseg.writers.overlay import draw_overlay
+from dmdseg.writers.page_data import cell_features, describe_region, jpeg, layers, packed_runs
 from dmdseg.writers.scene import Scene
 from dmdseg.writers.templates import fill_template, page_file
 
 _MOST_PIXELS = 4096 * 4096
 _PICTURE_BYTES = 6_500_000
-_MOST_STEPS_DOWN = 300
+_MOST_STEPS_DOWN = 100
 _THUMBNAIL = 320
-_SCRIPTS = ("tree.js", "fft.js", "charts.js", "viewer.js")
+_SCRIPTS = ("tree.js", "fft.js", "charts.js", "edits.js", "tiff.js", "viewer.js", "panel.js", "tools.js", "start.js")
 
 
 def write_viewer(path: Path, title: str, scene: Scene, command: list[str], labels: Path | None) -> None:
@@ -43,13 +42,15 @@ def write_viewer(path: Path, title: str, scene: Scene, command: list[str], label
     rows, columns = (
         np.minimum(np.arange(n) * step + step // 2, m - 1) for n, m in zip(picture.size[::-1], grey.shape, strict=True)
     )
-    shown = findings.full_size(leaves)
+    whole, shown = findings.full_size(leaves), np.ix_(rows, columns)
     data = {
+        "shape": grey.shape,
         "step": step,
         "pixelSize": result.units.pixel_size_nm,
         "binning": result.units.binning,
-        "picture": _jpeg(picture, _PICTURE_BYTES),
-        "leafRuns": _packed(Runs.encode(shown if step == 1 else shown[np.ix_(rows, columns)])),
+        "picture": jpeg(picture, _PICTURE_BYTES),
+        "leafRuns": packed_runs(whole if step == 1 else whole[shown]),
+        "wholeRuns": packed_runs(whole) if step > 1 else None,
         "leaves": tree.leaves,
         "merges": tree.children[: tree.leaves - fewest].tolist(),
         "costs": [float(f"{cost:.4g}") for cost in tree.costs[: tree.leaves - fewest]],
@@ -59,7 +60,19 @@ def write_viewer(path: Path, title: str, scene: Scene, command: list[str], label
         "palette": PALETTE.tolist(),
         "alike": ALIKE,
         "modes": _mode_pictures(findings.analysis.magnitudes),
-        "command": subprocess.list2cmdline(command) if os.name == "nt" else shlex.join(command),
+        "command": _typed(command),
+        "givenLabels": labels and _typed(["--labels", str(labels)]),
+        "editedName": title + EDITED,
+        "editedLabels": _typed(["--labels", title + EDITED]),
+        "regions": [describe_region(region, bool(result.parameters["classes"])) for region in result.regions],
+        "doubtfulBoundaries": [
+            {"pair": pair, "doubts": boundary.doubts}
+            for pair, boundary in zip(scene.pairs.tolist(), result.boundaries, strict=True)
+            if boundary.doubtful
+        ],
+        "isGiven": findings.cues is None,
+        "layers": layers(scene, shown),
+        "cells": cell_features(findings.analysis),
         "classes": result.parameters["classes"],
         "warnings": result.warnings,
     }
@@ -67,6 +80,10 @@ def write_viewer(path: Path, title: str, scene: Scene, command: list[str], label
     text = json.dumps(data, separators=(",", ":"), allow_nan=False).replace("<", "\\u003c")
     script = "\n".join(map(page_file, _SCRIPTS))
     path.write_bytes(fill_template("viewer.html", title=html.escape(title), data=text, script=script))
+
+
+def _typed(words: list[str]) -> str:
+    return subprocess.list2cmdline(words) if os.name == "nt" else shlex.join(words)
 
 
 def _nodes(result: Segmentation, leaves: Runs, tree: Tree, fewest: int, colours: np.ndarray) -> list[dict[str, Any]]:
@@ -104,23 +121,9 @@ def _nodes(result: Segmentation, leaves: Runs, tree: Tree, fewest: int, colours:
                     "edge": region.touches_edge,
                     "planes": [[float(f"{value:.5g}") for value in plane] for plane in planes],
                     "colour": int(colours[home]),
-                    "class": result.regions[home].class_,
                 }
             )
     return nodes
-
-
-def _packed(runs: Runs) -> str:
-    """The runs' lengths, then their labels, as little-endian 32-bit numbers, deflated."""
-    return base64.b64encode(zlib.compress(np.concatenate([runs.lengths, runs.labels]).astype("<u4").tobytes())).decode()
-
-
-def _jpeg(picture: Image.Image, most_bytes: float = math.inf) -> str:
-    for quality in (90, 75, 55, 35, 20, 10):
-        picture.save(content := io.BytesIO(), "JPEG", quality=quality)
-        if content.tell() <= most_bytes:
-            break
-    return "data:image/jpeg;base64," + base64.b64encode(content.getvalue()).decode()
 
 
 def _mode_pictures(magnitudes: Magnitudes) -> list[dict[str, str]]:
@@ -128,7 +131,7 @@ def _mode_pictures(magnitudes: Magnitudes) -> list[dict[str, str]]:
     for name, page in zip(magnitudes.names[:24], magnitudes.pages, strict=False):
         picture = Image.fromarray((page * (255 / (np.percentile(page, 99.5) or 1))).clip(0, 255).astype(np.uint8))
         picture.thumbnail((200, 200))
-        pictures.append({"name": name, "picture": _jpeg(picture)})
+        pictures.append({"name": name, "picture": jpeg(picture)})
     return pictures
 
 

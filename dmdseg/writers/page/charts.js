@@ -63,7 +63,7 @@ function drawCosts(svg, data, count) {
 }
 
 // `grains` are { diameter, edge }. Those cut off by an edge are paler, since they are larger than they look.
-function drawSizes(svg, grains, unit) {
+function drawSizes(svg, grains, unit, title) {
   const largest = Math.max(...grains.map((grain) => grain.diameter), 1e-9), gap = roundBelow(largest / 8);
   const bins = Array.from({ length: Math.floor(largest / gap) + 1 }, () => ({ all: 0, whole: 0 }));
   for (const { diameter, edge } of grains) {
@@ -73,7 +73,7 @@ function drawSizes(svg, grains, unit) {
   const { x, y } = drawAxes(
     svg,
     { low: 0, high: grains.length ? bins.length * gap : 1, title: `equivalent diameter (${unit}); pale: touches an edge` },
-    { low: 0, high: Math.max(...bins.map((bin) => bin.all), 1), whole: true, title: "crystalline regions" },
+    { low: 0, high: Math.max(...bins.map((bin) => bin.all), 1), whole: true, title },
   );
   bins.forEach(({ all, whole }, bin) => {
     for (const [number, fill] of [[all, "#a9d3ee"], [whole, CHART.blue]].filter(([number]) => number)) {

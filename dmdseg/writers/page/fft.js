@@ -49,3 +49,18 @@ function drawDiffraction(canvas, radius, sample) {
   });
   canvas.getContext("2d").putImageData(picture, 0, 0);
 }
+
+// Rings each spot, [x, y, text] in cycles per sample, and its opposite.
+function markSpots(canvas, spots) {
+  const context = canvas.getContext("2d"), middle = canvas.width / 2 + 0.5;
+  Object.assign(context, { font: "9px sans-serif", textAlign: "center", lineWidth: 1 });
+  for (const [x, y, text] of spots) {
+    context.strokeStyle = context.fillStyle = text ? "#ffe14d" : "#ff6b6b";
+    for (const side of [1, -1]) {
+      context.beginPath();
+      context.arc(middle + side * x * canvas.width, middle - side * y * canvas.width, 4, 0, 2 * Math.PI);
+      context.stroke();
+    }
+    context.fillText(text ?? "?", middle + x * canvas.width, middle - y * canvas.width - 6);
+  }
+}

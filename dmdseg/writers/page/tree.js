@@ -8,9 +8,8 @@ function cutTree(data, count) {
     for (const child of data.merges[merge]) top[child] = top[data.leaves + merge];
   }
   const tops = top.subarray(0, data.leaves);
-  const nodes = [...new Set(tops)].sort(
-    (a, b) => data.nodes[b].area - data.nodes[a].area || data.nodes[a].start - data.nodes[b].start,
-  );
+  const byArea = (a, b) => data.nodes[b].area - data.nodes[a].area || data.nodes[a].start - data.nodes[b].start;
+  const nodes = data.isGiven ? [...tops] : [...new Set(tops)].sort(byArea);
   const rank = new Map(nodes.map((node, index) => [node, index + 1]));
   const labelOfLeaf = Int32Array.from([0, ...Array.from(tops, (node) => rank.get(node))]);
   return { labelOfLeaf, nodes, colours: colourRegions(data, nodes, labelOfLeaf) };
@@ -29,8 +28,8 @@ function colourRegions(data, nodes, labelOfLeaf) {
   for (const region of order) {
     for (const other of neighbours[region]) if (--degrees[other] === size - 1) order.push(other);
   }
-  const colours = nodes.map(() => -1);
-  for (const region of order.reverse()) {
+  const colours = nodes.map((node) => (data.isGiven ? data.nodes[node].colour : -1));
+  for (const region of data.isGiven ? [] : order.reverse()) {
     const taken = new Set(Array.from(neighbours[region], (other) => colours[other]));
     const like = new Set(data.alike.filter((pair) => pair.some((colour) => taken.has(colour))).flat());
     const [own, ...others] = data.palette.map((_, shift) => (data.nodes[nodes[region]].colour + shift) % size);
@@ -40,15 +39,20 @@ function colourRegions(data, nodes, labelOfLeaf) {
   return colours;
 }
 
-async function unpackLeaves(packed, length) {
+async function unpack(packed) {
   const bytes = Uint8Array.from(atob(packed), (character) => character.charCodeAt(0));
-  const stream = new Blob([bytes]).stream().pipeThrough(new DecompressionStream("deflate"));
-  const numbers = new Uint32Array(await new Response(stream).arrayBuffer());
-  const leaves = new Uint32Array(length);
-  for (let run = 0, start = 0; run < numbers.length / 2; start += numbers[run++]) {
-    leaves.fill(numbers[numbers.length / 2 + run], start, start + numbers[run]);
-  }
-  return leaves;
+  return new Response(new Blob([bytes]).stream().pipeThrough(new DecompressionStream("deflate"))).arrayBuffer();
+}
+
+// Returns a function that gives the next `length` labels of a packed map each time it is called.
+async function labelReader(packed) {
+  const numbers = new Uint32Array(await unpack(packed)), runs = numbers.length / 2;
+  let run = 0;
+  return (length) => {
+    const labels = new Uint32Array(length);
+    for (let start = 0; start < length; start += numbers[run++]) labels.fill(numbers[runs + run], start, start + numbers[run]);
+    return labels;
+  };
 }
 
 // Returns, for each leaf, the spot farthest from any other: where its number goes and its FFT is taken.

@@ -1,0 +1,1 @@
+"""In: the regions' reflections, and candidate crystal structures. Out: each region's phases and zone axes."""

@@ -1,0 +1,143 @@
+"""Map the strain of every crystalline region, each from its own pixels."""
+
+from collections import Counter
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import ndimage
+
+from dmdseg.errors import InputError
+from dmdseg.grids.canvas import make_canvas
+from dmdseg.grids.patches import Patch
+from dmdseg.grids.runs import Runs
+from dmdseg.measure.regions import RegionStrain
+from dmdseg.measure.units import Units
+from dmdseg.prepare.pixels import Prepared
+from dmdseg.regions.findings import Findings
+from dmdseg.runtime.threads import each
+from dmdseg.spectra.waves import PROOF, Waves
+from dmdseg.strain.artefacts import find_artefacts
+from dmdseg.strain.demodulation import Carriers, demodulate
+from dmdseg.strain.fitting import Distortion, fit_distortion
+from dmdseg.strain.tensors import PAGES, continuation, fringe_pages, strain_pages
+
+_HALF_HEIGHT_WIDTH = 2.355
+
+
+@dataclass(frozen=True)
+class _Measured:
+    label: int
+    box: tuple[slice, ...]  # of the image's pixels
+    corner: tuple[float, ...]  # the pixel of the first point
+    step: int  # pixels between points
+    waves: np.ndarray  # all that it shows, and their power
+    power: np.ndarray
+    carriers: Carriers
+    distortion: Distortion
+    doubts: tuple[str, ...]
+
+    def within(self, box: tuple[int, ...]) -> np.ndarray:
+        """Flag the points in (x, y, width, height)."""
+        x, y, width, height = box
+        rows, columns = (
+            c + self.step * np.arange(n) for c, n in zip(self.corner, self.distortion.weight.shape, strict=True)
+        )
+        return np.outer((rows >= y) & (rows < y + height), (columns >= x) & (columns < x + width))
+
+
+def map_strain(
+    image: Prepared, findings: Findings, runs: Runs, units: Units, box: tuple[int, ...] | None
+) -> tuple[list[Patch], dict[int, RegionStrain], list[str]]:
+    """Return the maps, what is reported for each label, and warnings. `box` is the reference, if there is one."""
+    whitened, waves = findings.analysis.canvas, findings.surveyed(runs).waves
+    grid, pixels = whitened.grid, runs.decode()
+    # Whitening reaches across boundaries, so the samples are made again without it.
+    canvas = make_canvas(image.pixels, image.usable, grid)
+    rows, columns = (
+        (np.arange(n) * grid.binning + grid.binning // 2 - margin).clip(0, size - 1)
+        for n, margin, size in zip(canvas.samples.shape, grid.margins, grid.shape, strict=True)
+    )
+    labels = pixels.take(rows, axis=0).take(columns, axis=1)
+    labels[canvas.samples == 0] = 0  # no data
+    sample_boxes, pixel_boxes = (ndimage.find_objects(these, runs.count) for these in (labels, pixels))
+
+    def measure(index: int) -> _Measured:
+        where = sample_boxes[index]
+        frequencies, amplitudes, noise = _certain(waves, index)
+        carriers = Carriers.choose(frequencies, amplitudes, noise)
+        local = demodulate(canvas.samples[where], labels[where] == index + 1, carriers)
+        distortion = fit_distortion(local, carriers)
+        shifted = zip(where, grid.margins, units.origin, strict=True)
+        corner = tuple((part.start + 0.5) * grid.binning - 0.5 - margin + origin for part, margin, origin in shifted)
+        own_box = tuple(
+            slice(s.start + at, s.stop + at) for s, at in zip(pixel_boxes[index], units.origin, strict=True)
+        )
+        power = (amplitudes / whitened.response.at(np.linalg.norm(frequencies, axis=1))) ** 2
+        doubts = find_artefacts(local, carriers, distortion)
+        step = local.step * grid.binning
+        return _Measured(index + 1, own_box, corner, step, frequencies, power, carriers, distortion, doubts)
+
+    measured = each(measure, [index for index in np.flatnonzero(waves.crystalline).tolist() if sample_boxes[index]])
+    reference = _reference(measured, box) if box else None
+    finished = each(lambda region: _against(region, reference, units), measured)
+    described = {patch.label: strain for patch, strain in finished}
+    return [patch for patch, _ in finished], described, _warnings(described, measured, box is not None)
+
+
+def _certain(waves: Waves, index: int) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    kept = (waves.evidence[index] >= min(PROOF / 2, waves.evidence[index].max())) & (waves.amplitudes[index] > 0)
+    return waves.frequencies[index, kept], waves.amplitudes[index, kept], waves.noise[index, kept]
+
+
+def _reference(measured: list[_Measured], box: tuple[int, ...]) -> np.ndarray:
+    """Return the waves, as they are within the box, of the crystal that fills most of it."""
+    areas = [np.sum(region.distortion.weight * region.within(box)) * region.step**2 for region in measured]
+    if max(areas, default=0) < box[2] * box[3] / 4:
+        raise InputError("--strain-reference lies on no one crystal; put the box well inside one, and make it larger")
+    region = measured[int(np.argmax(areas))]
+    return region.waves + region.waves @ region.distortion.mean(region.within(box)).T
+
+
+def _against(region: _Measured, reference: np.ndarray | None, units: Units) -> tuple[Patch, RegionStrain]:
+    distortion, crossed, size = region.distortion, region.carriers.crossed, units.pixel_size_nm or (1.0, 1.0)
+    from_box = None if reference is None else continuation(reference, region.waves, region.power, crossed)
+    base = np.linalg.inv(np.eye(2) + distortion.mean()) if from_box is None else from_box
+    change = np.einsum("ij...,jk->ik...", distortion.matrix, base.astype(np.float32), optimize=True)
+    change += base[..., None, None]
+    if crossed:
+        pages, across = strain_pages(change, size), None
+    else:
+        pages, across = fringe_pages(change, np.linalg.solve(base, region.carriers.frequencies[0]), size)
+
+    weight = distortion.weight / distortion.weight.sum()
+    mean: dict[str, float | None] = dict.fromkeys([*PAGES, "across_fringes"])
+    spread = dict(mean)
+    for name, values in zip(list(mean), [*pages, across], strict=True):
+        if values is not None and not np.isnan(values.flat[0]):
+            mean[name] = middle = float(np.vdot(values, weight))
+            spread[name] = float(np.sqrt(np.vdot((values - middle) ** 2, weight)))
+    resolution = _HALF_HEIGHT_WIDTH * distortion.width * units.binning
+    # The blur was measured from the demodulation's window on, which blurs too, in proportion to its square.
+    growth = distortion.width**2 / (distortion.width**2 - region.carriers.window**2)
+    error = (distortion.noise + max(distortion.error - distortion.noise, 0) * min(growth, 2) ** 2) ** 0.5
+    strain = RegionStrain(
+        reference="own mean" if from_box is None else "box",
+        reflections=len(region.carriers.frequencies),
+        resolution_px=resolution,
+        resolution_nm=resolution * (size[0] * size[1]) ** 0.5 if units.pixel_size_nm else None,
+        error_percent=100 * error,
+        rotation_error_deg=float(np.degrees(error / 2**0.5)) if crossed else None,
+        mean=mean,
+        standard_deviation=spread,
+        doubts=region.doubts,
+    )
+    return Patch(region.label, region.box, pages, region.corner, region.step), strain
+
+
+def _warnings(described: dict[int, RegionStrain], measured: list[_Measured], has_box: bool) -> list[str]:
+    counts = Counter(doubt for strain in described.values() for doubt in strain.doubts)
+    counts["one set of fringes gives only the strain across them"] = sum(not m.carriers.crossed for m in measured)
+    if has_box:
+        unrelated = sum(strain.reference != "box" for strain in described.values())
+        counts["the lattice is not the reference's, and is measured against its own mean"] = unrelated
+    return [f"strain, in {count} of {len(measured)} crystals: {text}" for text, count in counts.items() if count]
