@@ -73,7 +73,7 @@ class Segmentation:
     @cached_property
     def strain(self) -> np.ndarray | None:
         """(4, height, width), if asked for: exx, eyy and exy in percent, rotation in degrees; NaN if unknown."""
-        return self.strain_maps and np.stack([self.strain_maps.page(page) for page in range(4)])
+        return None if self.strain_maps is None else np.stack([self.strain_maps.page(page) for page in range(4)])
 
     @one_blas_thread()
     def cut(self, n: int) -> np.ndarray:

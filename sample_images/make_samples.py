@@ -9,7 +9,7 @@ import numpy as np
 import tifffile
 from PIL import Image
 
-from simulate import AMORPHOUS, VACUUM, grains, particles, toy_series, twins, with_materials
+from simulate import AMORPHOUS, VACUUM, catalyst, grains, particles, toy_series, twins, with_materials
 
 FOLDER = Path(__file__).parent
 SHAPE = (512, 512)
@@ -42,6 +42,7 @@ def main() -> None:
     )
     write_image("twins.tif", twins(SHAPE, 10.0, angle=62).render(2, dose=30, shading=0.1), 10.0)
     write_image("particles.tif", particles(SHAPE, 8.0, seed=2, around=VACUUM).render(3, dose=25, support=0.5), 8.0)
+    write_image("catalyst.tif", catalyst(SHAPE, 6.0, seed=7)[0], 6.0)
     edge = with_materials(grains(SHAPE, 5, 12.0, seed=5, least_turn=9), VACUUM, AMORPHOUS)
     write_image("film-edge.tif", edge.render(4, dose=30, shading=0.1), 12.0)
 

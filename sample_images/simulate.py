@@ -195,6 +195,29 @@ def particles(shape: tuple[int, int], period: float, seed: int = 0, around: str 
     return Scene(truth, [around, *(Crystal(period, random.uniform(0, 180), "fcc110") for _ in range(4))])
 
 
+def catalyst(shape: tuple[int, int], period: float, seed: int = 0) -> tuple[np.ndarray, np.ndarray]:
+    """Log-normal particles on a film, in dark field, and their labels. Some are twinned, and some show no fringes."""
+    random = np.random.default_rng(seed)
+    y, x = np.indices(shape)
+    truth, grains = np.zeros(shape, np.uint16), np.ones(shape, np.uint16)
+    placed: list[tuple[np.ndarray, float]] = []
+    materials: list[Material] = [VACUUM]
+    for _ in range(np.prod(shape) // int(60 * period**2)):
+        radius = 4.2 * period * random.lognormal(0, 0.18)
+        centre = random.uniform(radius / 2, np.subtract(shape, radius / 2))
+        if any(np.hypot(*(centre - other)) < radius + reach + 2 * period for other, reach in placed):
+            continue
+        placed.append((centre, radius))
+        inside, angle = np.hypot(y - centre[0], x - centre[1]) < radius, random.uniform(0, 180)
+        materials.append(Crystal(period, angle, "fcc110") if len(placed) % 4 else AMORPHOUS)
+        truth[inside], grains[inside] = len(placed), len(materials)
+        if len(placed) % 4 == 1:
+            across = (x - centre[1]) * np.cos(np.radians(angle)) - (y - centre[0]) * np.sin(np.radians(angle))
+            materials.append(Crystal(period, angle, "fcc110", mirrored=True))
+            grains[inside & (across > 0)] = len(materials)
+    return Scene(grains, materials).render(seed, dose=25, shading=0.04, support=0.5), truth
+
+
 def bicrystal(shape: tuple[int, int], left: Material, right: Material, at: float = 0.5) -> Scene:
     """Two materials that meet at a vertical boundary, `at` of the way across."""
     return Scene(np.tile(1 + (np.arange(shape[1]) >= at * shape[1]), (shape[0], 1)).astype(np.uint16), [left, right])

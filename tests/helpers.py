@@ -81,3 +81,29 @@ def wait_until(condition, seconds=120):
     while not condition():
         assert time.monotonic() < deadline, "timed out"
         time.sleep(0.02)
+
+
+def on_screen(page, y, x):
+    """Where a pixel of the image lies in the browser's window."""
+    left, top, zoom, step = page.evaluate("[view.x, view.y, view.zoom, data.step]")
+    corner = page.locator("#view").bounding_box()
+    return corner["x"] + ((x + 0.5) / step - left) * zoom, corner["y"] + ((y + 0.5) / step - top) * zoom
+
+
+def click_on(page, y, x):
+    page.mouse.click(*on_screen(page, y, x))
+
+
+def mutations(content, count, seed=0):
+    """Copies of a file that are cut short, or have a few bytes changed, mostly near either end."""
+    random = np.random.default_rng(seed)
+    for _ in range(count):
+        changed = bytearray(content)
+        if random.random() < 0.2:
+            yield bytes(changed[: random.integers(len(content))])
+            continue
+        for _ in range(random.integers(1, 4)):
+            reach = min(random.choice([100, 1200, len(content)]), len(content))
+            value = random.choice([0, 127, 255, *b"019-e,", random.integers(256)])
+            changed[random.integers(reach) * random.choice([1, 1, 1, -1])] = value
+        yield bytes(changed)

@@ -56,7 +56,7 @@ class Console:
             # `dmdseg segment ... | head` must still finish its images. Windows calls a closed pipe invalid.
             if error.errno not in (errno.EPIPE, errno.EINVAL):
                 raise
-            os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+            _discard_output()
 
     def complain(self, text: str) -> None:
         self._print(text.replace("\n", " "), err=True)
@@ -64,6 +64,10 @@ class Console:
     def _print(self, text: str, err: bool) -> None:
         with nullcontext() if self._bar is None else self._bar.external_write_mode():
             click.echo(text, err=err)
+
+
+def _discard_output() -> None:
+    os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
 
 
 def describe(report: dict[str, Any], with_table: bool) -> str:

@@ -18,6 +18,10 @@ _QUIETEST = 0.004
 _BLURS = (1, 2, 4)
 # In squares of the blur: the least support on which its grain can be measured.
 _FEWEST_SAMPLES = 40
+# The least distance over which it is measured locally.
+_LOCAL_GRAINS = 12
+# In blurs: how far a piece's surroundings reach.
+_AROUND = 4
 
 
 def outstanding(field: Field, excess: np.ndarray, known: np.ndarray, least_contrast: float) -> np.ndarray:
@@ -27,6 +31,7 @@ def outstanding(field: Field, excess: np.ndarray, known: np.ndarray, least_contr
     """
     evidence = np.zeros(excess.shape, np.float32)
     sharpest = local_mean(excess, field.held, field.grain)
+    graininess = _graininess(field, sharpest, field.held & ~widened(known, 2 * field.grain))
     for sigma in field.grain * np.array(_BLURS):
         found = evidence > 0
         # What was found must not spread into its surroundings at the next blur.
@@ -36,27 +41,43 @@ def outstanding(field: Field, excess: np.ndarray, known: np.ndarray, least_contr
         if not bare.any():
             break
         smooth = local_mean(excess, counted, sigma)
-        scores = _scores(smooth, blurred(counted, sigma), bare, max(least_contrast / PROOF, _QUIETEST))
+        scores = _scores(smooth, blurred(counted, sigma), bare, graininess, max(least_contrast / PROOF, _QUIETEST))
         just_inside = ndimage.maximum_filter(smooth, 2 * round(2.5 * sigma) + 1)
         glow = _GLOW * ndimage.maximum_filter(sharpest, 2 * round(4 * sigma + 4 * field.grain) + 1)
         parts = (scores > _PART) & (smooth > np.maximum(_EDGE_LEVEL * just_inside, glow)) & ~found
-        evidence += _proven(parts, scores, sigma)
+        evidence += _proven(parts, scores, bare, sigma)
     return evidence
 
 
-def _scores(smooth: np.ndarray, cover: np.ndarray, bare: np.ndarray, quietest: float) -> np.ndarray:
+def _scores(
+    smooth: np.ndarray, cover: np.ndarray, bare: np.ndarray, graininess: np.ndarray, quietest: float
+) -> np.ndarray:
     """Scale by the support's spread, from the side that no particle adds to. It grows where less is averaged."""
     centred = (smooth - np.median(smooth[bare])) * cover
     spread = np.sqrt(2 * np.mean(np.minimum(centred[bare], 0) ** 2))
-    return centred / max(spread, quietest)
+    return centred / np.maximum(spread * graininess, quietest)
 
 
-def _proven(parts: np.ndarray, scores: np.ndarray, sigma: float) -> np.ndarray:
+def _graininess(field: Field, sharpest: np.ndarray, bare: np.ndarray) -> np.ndarray:
+    """Return how much grainier than the whole support each part is, from 1: a film beside vacuum, or a thick patch."""
+    if not bare.any():
+        return np.ones(bare.shape, np.float32)
+    fine = np.abs(sharpest - local_mean(sharpest, field.held, field.grain))
+    # Particles that are yet to be found add little at this scale, and only a few points at their edges.
+    fine = np.minimum(fine, np.quantile(fine[bare], 0.9))
+    reach = max(min(bare.shape) / 12, _LOCAL_GRAINS * field.grain)
+    nearby = ndimage.maximum_filter(local_mean(fine, bare, reach, prior=0.05), round(2 * reach) | 1)
+    return np.maximum(nearby / (fine[bare].mean() + 1e-20), 1)
+
+
+def _proven(parts: np.ndarray, scores: np.ndarray, bare: np.ndarray, sigma: float) -> np.ndarray:
     """Give each piece its best score, if that is proof. Only a core counts: a fringe along an edge has none."""
     labels, count = ndimage.label(parts)
     core = parts & (blurred(parts, sigma) > 0.75)
+    # Where the support is a little raised, as the fitted lighting leaves it in places, that much does not count.
+    around = local_mean(scores, bare & ~widened(core, sigma), _AROUND * sigma, prior=0.05)
     best = np.zeros(count + 1, np.float32)
-    np.maximum.at(best, labels[core], scores[core])
+    np.maximum.at(best, labels[core], (scores - np.maximum(around, 0))[core])
     return np.where((best >= PROOF) & (_steps(labels, count, scores, sigma) >= _STEP), best, 0)[labels]
 
 

@@ -1,6 +1,7 @@
 """The coarse grid on which particles are looked for, and smoothing that passes over what holds no data."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from itertools import pairwise
 
 import numpy as np
 from scipy import ndimage
@@ -8,6 +9,8 @@ from scipy import ndimage
 from dmdseg.grids.resample import enlarge, pool
 from dmdseg.grids.runs import Runs
 from dmdseg.prepare.pixels import Prepared
+
+_STILL_GROWING = 1.2
 
 
 @dataclass(frozen=True)
@@ -31,6 +34,23 @@ class Field:
     def sampled(self, runs: Runs) -> np.ndarray:
         """Read a label map at the points."""
         return _at_points(runs, self.step)
+
+
+def with_film_grain(field: Field) -> Field:
+    """Without a lattice, take the blur at which the grainiest large region has become as even as white noise would."""
+    blurs = 2 ** (np.arange(7) / 2)
+    smooth = [local_mean(field.brightness, field.held, sigma)[::2, ::2] for sigma in blurs]
+    regions = (field.regions * field.held)[::2, ::2]
+    areas, grain = np.bincount(regions.ravel())[1:], 1.0
+    for label in np.flatnonzero(areas > areas.sum() / 10) + 1:
+        # A low quantile passes over the particles' edges. White noise falls as one over the blur.
+        levels = [
+            np.quantile(np.abs(a - b)[regions == label], 0.3) * s
+            for (a, b), s in zip(pairwise(smooth), blurs, strict=False)
+        ]
+        settled = np.flatnonzero(np.array(levels[1:]) <= _STILL_GROWING * np.array(levels[:-1]))
+        grain = max(grain, blurs[settled[0]] if len(settled) else 1.0)
+    return replace(field, grain=float(grain))
 
 
 def _at_points(runs: Runs, step: int) -> np.ndarray:

@@ -10,7 +10,7 @@ from dmdseg.grids.graph import nearest_inside
 from dmdseg.grids.resample import enlarge, repeat
 from dmdseg.grids.runs import Runs
 from dmdseg.particles.contrast import outstanding
-from dmdseg.particles.field import Field, local_mean, widened
+from dmdseg.particles.field import Field, local_mean, widened, with_film_grain
 from dmdseg.particles.necks import parted
 from dmdseg.particles.packed import LEAST_SPACING_NM, POINTS_PER_SPACING, packed_particles
 from dmdseg.particles.support import bulk_crystals, excess_over_support, sheets_among, support_regions
@@ -50,7 +50,7 @@ def find_particles(
     if spacings.any():
         field = Field.of(image, regions, grid.dot * grid.binning, grid.cell_pixels / 2)
     else:
-        field = Field.of(image, regions, max(1, round((image.pixels.size / _MOST_POINTS) ** 0.5)), 0)
+        field = with_film_grain(Field.of(image, regions, max(1, round((image.pixels.size / _MOST_POINTS) ** 0.5)), 0))
     return _on_support(field, regions, spacings > 0)
 
 

@@ -87,7 +87,11 @@ def _form(props: Any, pixel_aspect: float) -> tuple[float, float, float]:
     """Return the aspect ratio, the circularity, and the share of its ellipse that the particle fills."""
     if abs(pixel_aspect - 1) > 0.005:
         zoom = (pixel_aspect, 1) if pixel_aspect > 1 else (1, 1 / pixel_aspect)
-        (props,) = regionprops(ndimage.zoom(props.image.astype(np.uint8), zoom, order=0))
+        # Blurred first, or the stretched steps of the outline would lengthen it.
+        soft = ndimage.gaussian_filter(np.pad(props.image, 3).astype(np.float32), 1.0)
+        (props,) = regionprops(
+            (ndimage.zoom(soft, zoom, order=1, grid_mode=True, mode="grid-constant") > soft.max() / 2) * 1
+        )
     major, minor = max(props.axis_major_length, 1), max(props.axis_minor_length, 1)
     circularity = 4 * np.pi * props.area / perimeter_crofton(props.image) ** 2
     return float(major / minor), float(min(circularity, 1)), float(4 * props.area / (np.pi * major * minor))

@@ -84,7 +84,7 @@ class PencilFeatures(ClassNamePrefixFeaturesOutMixin, TransformerMixin, BaseEsti
     def transform(self, X: ArrayLike) -> np.ndarray:
         """Return (series, features) for series shaped like those that were fitted."""
         check_is_fitted(self, "eigenvalues_")
-        series = _as_series(X)
+        series = _as_series(X, shortest=1)
         if series.shape[1:] != self._shape:
             counts = (
                 f"X has {series.shape[1]} features, but PencilFeatures is expecting {self._shape[0]} features as input"
@@ -100,7 +100,7 @@ class PencilFeatures(ClassNamePrefixFeaturesOutMixin, TransformerMixin, BaseEsti
         return sliding_window_view(series, taps, axis=1)[:, self._starts]
 
 
-def _as_series(values: ArrayLike) -> np.ndarray:
+def _as_series(values: ArrayLike, shortest: int = 2) -> np.ndarray:
     """The messages use scikit-learn's words, which its users and its checks look for."""
     if sparse.issparse(values):
         raise InputError("series must be dense, and sparse input is not supported; use its toarray()")
@@ -108,7 +108,7 @@ def _as_series(values: ArrayLike) -> np.ndarray:
     wanted = f"series must have shape (series, time) or (series, time, channels), not {series.shape}"
     if series.ndim not in (2, 3):
         raise InputError(f"{wanted}. Reshape your data: one series is array.reshape(1, -1)")
-    if series.shape[1] < 2:
+    if series.shape[1] < shortest:
         raise InputError(
             f"{wanted}: {series.shape[1]} feature(s) (shape={series.shape}) while a minimum of 2 is required."
         )

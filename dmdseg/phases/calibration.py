@@ -34,13 +34,15 @@ def calibrate(fits: list[Fits], crossed: list[bool]) -> Calibration:
     # Whichever calibrations stay in question, what they would name stays in question too.
     likely = np.argsort(-totals, kind="stable")[: np.count_nonzero(totals > totals.max() - 10)]
     weights, scales, shears = np.exp(totals[likely] - totals.max()), scales[likely], shears[likely]
-    probabilities, misfits = [], []
+    probabilities, misfits, support = [], [], np.zeros(len(weights))
     for own, is_crossed in zip(fits, crossed, strict=True):
         likelihoods, distances = _likelihoods(own, is_crossed, scales, shears)
         shares = weights[:, None] * likelihoods / (likelihoods.sum(axis=1, keepdims=True) + np.exp(_UNKNOWN))
         probabilities.append(shares.sum(axis=0) / weights.sum())
+        support += shares.sum(axis=1)
         misfits.append(distances[shares.argmax(axis=0), np.arange(len(own))])
-    return Calibration(float(scales[0]), complex(shears[0]), probabilities, misfits)
+    # What is reported is the calibration that the matches rest on, even where no match at all is more likely.
+    return Calibration(float(scales[support.argmax()]), complex(shears[support.argmax()]), probabilities, misfits)
 
 
 def _plausibility(scales: np.ndarray, shears: np.ndarray) -> np.ndarray:

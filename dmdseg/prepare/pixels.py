@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 
 import numpy as np
+from scipy import ndimage
 
 from dmdseg.errors import InputError
 from dmdseg.micrograph import SHORTEST_SIDE, Micrograph, check_fits, check_size
@@ -12,6 +13,7 @@ from dmdseg.prepare.graphics import find_graphics
 from dmdseg.runtime.threads import each, strips
 
 _SAMPLE_PIXELS = 1 << 18
+_LEAST_MEAN_PIECE = 64
 
 
 @dataclass(frozen=True)
@@ -54,6 +56,8 @@ def prepare(micrograph: Micrograph) -> Prepared:
     box = _bounds(image.shape, valid)
     image, valid = image[box], None if valid is None or valid[box].all() else valid[box]
     check_fits(image.shape)
+    if valid is not None:
+        _refuse_crumbs(valid)
 
     low, offset, high = _levels(image, valid)
     gain = high - low or 1.0
@@ -102,6 +106,18 @@ def _bounds(shape: tuple[int, ...], valid: np.ndarray | None) -> tuple[slice, ..
         raise InputError(f"only {np.count_nonzero(valid)} pixels are left to segment; widen the mask or the crop")
     used = (np.flatnonzero(valid.any(axis=axis)) for axis in (1, 0))
     return tuple(slice(int(index[0]), int(index[-1]) + 1) for index in used)
+
+
+def _refuse_crumbs(valid: np.ndarray) -> None:
+    area = np.count_nonzero(valid)
+    # Each piece starts a run of pixels, and runs are far quicker to count.
+    if np.count_nonzero(valid[:, 1:] > valid[:, :-1]) * _LEAST_MEAN_PIECE > area:
+        pieces = ndimage.label(valid)[1]
+        if pieces * _LEAST_MEAN_PIECE > area:
+            raise InputError(
+                f"the mask leaves {pieces} separate pieces of {area / pieces:.0f} pixels on average, "
+                "too small to show a lattice; keep whole areas"
+            )
 
 
 def _levels(image: np.ndarray, valid: np.ndarray | None) -> tuple[float, float, float]:

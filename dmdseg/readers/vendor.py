@@ -1,8 +1,9 @@
 """Read Gatan's, Velox's and HyperSpy's files through RosettaSciIO, which is optional because it is under the GPL."""
 
 import logging
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -18,11 +19,7 @@ def open_gatan(path: Path) -> Iterator[list[Signal]]:
     from rsciio.digitalmicrograph import file_reader
 
     with _quietly():
-        try:
-            entries = file_reader(str(path), lazy=True)
-        except (ValueError, NotImplementedError):
-            # Colour images can only be read whole.
-            entries = file_reader(str(path), lazy=False)
+        entries = _lazily(partial(file_reader, str(path)))
     yield _signals(entries, path)
 
 
@@ -37,13 +34,13 @@ def open_hdf5(path: Path) -> Iterator[list[Signal]]:
         file = stack.enter_context(h5py.File(path, "r"))
         with _quietly():
             if "Experiments" in file:
-                entries = rsciio.hspy.file_reader(str(path), lazy=True)
+                entries = _lazily(partial(rsciio.hspy.file_reader, str(path)))
             elif "Version" in file and "Data" in file:
-                entries = _velox_images(file)
+                entries = _lazily(partial(_velox_images, file))
             else:
                 # In a tree, what lies under a dataset is made from it, and is no further frame of it.
                 is_tree = "emd_group_type" in file.attrs or any("4DSTEM" in name for name in file)
-                entries = rsciio.emd.file_reader(str(path), lazy=True, stack_group=not is_tree)
+                entries = _lazily(partial(rsciio.emd.file_reader, str(path), stack_group=not is_tree))
         # RosettaSciIO leaves a file open for as long as its lazy arrays might be used.
         for entry in entries:
             for node in dict(getattr(entry["data"], "dask", {})).values():
@@ -52,11 +49,19 @@ def open_hdf5(path: Path) -> Iterator[list[Signal]]:
         yield _signals(entries, path)
 
 
-def _velox_images(file: Any) -> list[Entry]:
+def _lazily(read: Callable[..., list[Entry]]) -> list[Entry]:
+    try:
+        return read(lazy=True)
+    except (ValueError, NotImplementedError):
+        # Colour images, and datasets that are not stored in chunks, can only be read whole.
+        return read(lazy=False)
+
+
+def _velox_images(file: Any, lazy: bool) -> list[Entry]:
     """The public reader asks for the package that decodes EDS streams even when told to pass them over."""
     from rsciio.emd._emd_velox import FeiEMDReader
 
-    reader = FeiEMDReader(lazy=True, select_type="images")
+    reader = FeiEMDReader(lazy=lazy, select_type="images")
     try:
         reader.read_file(file)
     except ModuleNotFoundError:

@@ -18,6 +18,8 @@ _NEGLIGIBLE = 1e-3
 _CLEAR = 3.0
 # The fewest points across which stripes can be told from strain.
 _FEWEST_POINTS = 24
+# In windows: the side of the blocks in which reflections are compared.
+_BLOCK = 6
 # The ratio of a strong wave's power between the parts where it is strongest and weakest.
 _UNEVEN = 6.0
 
@@ -25,24 +27,28 @@ _UNEVEN = 6.0
 def find_artefacts(local: LocalWaves, carriers: Carriers, distortion: Distortion) -> tuple[str, ...]:
     inside = distortion.weight > 0.5
     found = {DISAGREEMENT: False, CONTRAST: False, JITTER: False, DRIFT: False}
-    side = max(2, round(3 * distortion.width / local.step))
+    side = round(_BLOCK * carriers.window / local.step)
     whole = np.s_[..., : len(inside) // side * side, : inside.shape[1] // side * side]
     if min(inside.shape) >= side and (blocks := pool(local.cover[whole], side) > 0.97).sum() >= 4:
-        found[DISAGREEMENT] = _disagree(local, carriers, distortion, pool(local.shifts[whole], side)[..., blocks], side)
+        found[DISAGREEMENT] = _disagree(local, carriers, pool(local.shifts[whole], side)[..., blocks], side)
         low, high = np.percentile(pool(local.power[:2][whole], side)[:, blocks], [5, 95], axis=1)
         found[CONTRAST] = bool((high > _UNEVEN * low).any())
     if min(np.count_nonzero(inside.sum(axis=axis) >= _FEWEST_POINTS) for axis in (0, 1)) >= _FEWEST_POINTS:
         found[JITTER] = _stripes(distortion.raw[0], inside) > max(
             _CLEAR * _stripes(distortion.raw[1].swapaxes(1, 2), inside.T), _NEGLIGIBLE / 2
         )
+        # Jitter blurs the planes that it shifts, and so sets the reflections apart too.
+        found[DISAGREEMENT] &= not found[JITTER]
         shear = distortion.matrix[0, 1]
         by_row = np.var(_row_means(shear, inside))
         is_clear = by_row > max(_CLEAR**2 * distortion.noise, _NEGLIGIBLE**2)
-        found[DRIFT] = bool(is_clear and by_row > 0.85 * np.var(shear[inside]) and not found[JITTER])
+        found[DRIFT] = bool(
+            is_clear and by_row > 0.85 * np.var(shear[inside]) and not found[JITTER] and not found[DISAGREEMENT]
+        )
     return tuple(text for text, holds in found.items() if holds)
 
 
-def _disagree(local: LocalWaves, carriers: Carriers, distortion: Distortion, shifts: np.ndarray, side: int) -> bool:
+def _disagree(local: LocalWaves, carriers: Carriers, shifts: np.ndarray, side: int) -> bool:
     """Whether no one distortion fits the `shifts` (waves, 2, blocks) in a twentieth of the blocks."""
     if len(shifts) <= 1 + carriers.crossed:
         return False

@@ -30,9 +30,8 @@ class Distortion:
     noise: float  # the variance of one of the matrix's elements
     error: float  # that, and what the smoothing blurs
 
-    def mean(self, where: np.ndarray | float = 1.0) -> np.ndarray:
-        weight = self.weight * where
-        return np.tensordot(self.raw, weight, 2) / weight.sum()
+    def mean(self) -> np.ndarray:
+        return np.tensordot(self.raw, self.weight, 2) / self.weight.sum()
 
 
 def fit_distortion(local: LocalWaves, carriers: Carriers) -> Distortion:
@@ -60,26 +59,37 @@ def _smoothed(raw: np.ndarray, weight: np.ndarray, step: int, window: float, uni
     spectra = fft.rfft2(np.concatenate([raw.reshape(4, rows, columns) * weight, weight[None]]), shape)
     mean = (np.tensordot(raw, weight, 2) / weight.sum()).reshape(4, 1, 1)
 
-    def smoothed(width: float) -> tuple[np.ndarray, np.ndarray]:
-        """Also returns the square of what that changes at each point."""
+    def smoothed(width: float) -> np.ndarray:
         down, across = (_gains(n, np.sqrt(width**2 - window**2) / step) for n in shape)
         blurred = fft.irfft2(spectra * np.outer(down, across[: spectra.shape[2]]), shape)[:, :rows, :columns]
         # Far from any data, the region's mean stands in.
-        matrix = ((blurred[:4] + _TRACE * mean) / (blurred[4] + _TRACE)).reshape(raw.shape)
-        return matrix, np.sum((matrix - raw) ** 2, axis=(0, 1)) / elements
+        return ((blurred[:4] + _TRACE * mean) / (blurred[4] + _TRACE)).reshape(raw.shape)
 
-    best, width = None, _WIDENING * window
-    matrix, change = smoothed(width)
-    judged = weight * ~_unresolved(change * weight)
+    def apart(first: np.ndarray, second: np.ndarray) -> np.ndarray:
+        return np.sum((first - second) ** 2, axis=(0, 1)) / elements
+
+    def covariance(first: float, second: float) -> float:
+        """Of the noise in two maps with these widths."""
+        return unit / ((first**2 + second**2) / 2) ** 2
+
+    def risk(matrix: np.ndarray, width: float) -> float:
+        """The mean square error, but for a constant."""
+        return float(np.average(apart(matrix, raw), weights=judged)) + 2 * covariance(width, window)
+
+    width = _WIDENING * window
+    matrix = smoothed(width)
+    judged = weight * ~_unresolved(apart(matrix, raw) * weight)
+    least = risk(matrix, width)
     while True:
-        noise, raw_noise, shared = (unit / square**2 for square in (width**2, window**2, (width**2 + window**2) / 2))
-        error = float(np.average(change, weights=judged)) - raw_noise + 2 * shared
-        if best is not None and error > best.error:
-            return best
-        best, width = Distortion(matrix, raw, weight, width, noise, error), width * _WIDENING
-        if width > min(widest, _MOST_POINTS * step):
-            return best
-        matrix, change = smoothed(width)
+        wider = smoothed(more := width * _WIDENING)
+        if more > min(widest, _MOST_POINTS * step) or (next_risk := risk(wider, more)) > least:
+            break
+        matrix, width, least = wider, more, next_risk
+    # Blur grows with the square of the width, so what one more step changes beyond the noise tells its size.
+    noise = covariance(width, width)
+    chance = noise + covariance(more, more) - 2 * covariance(width, more)
+    blur = max(float(np.average(apart(matrix, wider), weights=judged)) - chance, 0) / (_WIDENING**2 - 1) ** 2
+    return Distortion(matrix, raw, weight, width, noise, noise + blur)
 
 
 def _gains(length: int, sigma: float) -> np.ndarray:

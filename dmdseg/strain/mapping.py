@@ -30,11 +30,16 @@ class _Measured:
     box: tuple[slice, ...]  # of the image's pixels
     corner: tuple[float, ...]  # the pixel of the first point
     step: int  # pixels between points
-    waves: np.ndarray  # all that it shows, and their power
-    power: np.ndarray
+    shifts: np.ndarray  # of its waves from their carriers
+    precision: np.ndarray
     carriers: Carriers
     distortion: Distortion
     doubts: tuple[str, ...]
+
+    def waves(self, where: np.ndarray | float = 1.0) -> np.ndarray:
+        """Return the mean of each wave."""
+        weight = self.distortion.weight * where
+        return self.carriers.frequencies + np.tensordot(self.shifts, weight, 2) / weight.sum()
 
     def within(self, box: tuple[int, ...]) -> np.ndarray:
         """Flag the points in (x, y, width, height)."""
@@ -49,8 +54,7 @@ def map_strain(
     image: Prepared, findings: Findings, runs: Runs, units: Units, box: tuple[int, ...] | None
 ) -> tuple[list[Patch], dict[int, RegionStrain], list[str]]:
     """Return the maps, what is reported for each label, and warnings. `box` is the reference, if there is one."""
-    whitened, waves = findings.analysis.canvas, findings.surveyed(runs).waves
-    grid, pixels = whitened.grid, runs.decode()
+    grid, waves, pixels = findings.analysis.canvas.grid, findings.surveyed(runs).waves, runs.decode()
     # Whitening reaches across boundaries, so the samples are made again without it.
     canvas = make_canvas(image.pixels, image.usable, grid)
     rows, columns = (
@@ -63,8 +67,7 @@ def map_strain(
 
     def measure(index: int) -> _Measured:
         where = sample_boxes[index]
-        frequencies, amplitudes, noise = _certain(waves, index)
-        carriers = Carriers.choose(frequencies, amplitudes, noise)
+        carriers = Carriers.choose(*_certain(waves, index))
         local = demodulate(canvas.samples[where], labels[where] == index + 1, carriers)
         distortion = fit_distortion(local, carriers)
         shifted = zip(where, grid.margins, units.origin, strict=True)
@@ -72,10 +75,9 @@ def map_strain(
         own_box = tuple(
             slice(s.start + at, s.stop + at) for s, at in zip(pixel_boxes[index], units.origin, strict=True)
         )
-        power = (amplitudes / whitened.response.at(np.linalg.norm(frequencies, axis=1))) ** 2
         doubts = find_artefacts(local, carriers, distortion)
         step = local.step * grid.binning
-        return _Measured(index + 1, own_box, corner, step, frequencies, power, carriers, distortion, doubts)
+        return _Measured(index + 1, own_box, corner, step, local.shifts, local.precision, carriers, distortion, doubts)
 
     measured = each(measure, [index for index in np.flatnonzero(waves.crystalline).tolist() if sample_boxes[index]])
     reference = _reference(measured, box) if box else None
@@ -95,13 +97,14 @@ def _reference(measured: list[_Measured], box: tuple[int, ...]) -> np.ndarray:
     if max(areas, default=0) < box[2] * box[3] / 4:
         raise InputError("--strain-reference lies on no one crystal; put the box well inside one, and make it larger")
     region = measured[int(np.argmax(areas))]
-    return region.waves + region.waves @ region.distortion.mean(region.within(box)).T
+    return region.waves(region.within(box))
 
 
 def _against(region: _Measured, reference: np.ndarray | None, units: Units) -> tuple[Patch, RegionStrain]:
     distortion, crossed, size = region.distortion, region.carriers.crossed, units.pixel_size_nm or (1.0, 1.0)
-    from_box = None if reference is None else continuation(reference, region.waves, region.power, crossed)
-    base = np.linalg.inv(np.eye(2) + distortion.mean()) if from_box is None else from_box
+    from_box = None if reference is None else continuation(reference, region.waves(), region.precision, crossed)
+    to_mean = np.eye(2) if from_box is None else from_box
+    base = np.linalg.solve(np.eye(2) + distortion.mean(), to_mean)
     change = np.einsum("ij...,jk->ik...", distortion.matrix, base.astype(np.float32), optimize=True)
     change += base[..., None, None]
     if crossed:
@@ -117,9 +120,7 @@ def _against(region: _Measured, reference: np.ndarray | None, units: Units) -> t
             mean[name] = middle = float(np.vdot(values, weight))
             spread[name] = float(np.sqrt(np.vdot((values - middle) ** 2, weight)))
     resolution = _HALF_HEIGHT_WIDTH * distortion.width * units.binning
-    # The blur was measured from the demodulation's window on, which blurs too, in proportion to its square.
-    growth = distortion.width**2 / (distortion.width**2 - region.carriers.window**2)
-    error = (distortion.noise + max(distortion.error - distortion.noise, 0) * min(growth, 2) ** 2) ** 0.5
+    error = distortion.error**0.5
     strain = RegionStrain(
         reference="own mean" if from_box is None else "box",
         reflections=len(region.carriers.frequencies),

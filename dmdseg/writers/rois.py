@@ -16,13 +16,13 @@ _MOST_POLYGON_CORNERS = 32767
 def write_rois(path: Path, result: Segmentation) -> None:
     """One ROI a region or particle, named by its label. It follows the pixels' sides, so areas agree."""
     origin = result.units.origin
-    rois = _rois("region", result.runs, [region.label for region in result.regions], origin)
+    rois = outlines("region", result.runs, [region.label for region in result.regions], origin)
     if result.particle_runs is not None and result.particles:
-        rois += _rois("particle", result.particle_runs, [particle.label for particle in result.particles], origin)
+        rois += outlines("particle", result.particle_runs, [particle.label for particle in result.particles], origin)
     roiwrite(path, rois, mode="w")
 
 
-def _rois(kind: str, runs: Runs, names: list[int], origin: tuple[int, ...]) -> list[ImagejRoi]:
+def outlines(kind: str, runs: Runs, names: list[int], origin: tuple[int, ...]) -> list[ImagejRoi]:
     loops, digits = Outlines.trace(runs).loops(), len(str(names[-1]))
     return [
         _roi([(loop + origin)[:, ::-1] for loop in loops[label]], f"{kind}-{name:0{digits}}")

@@ -16,11 +16,13 @@ import dmdseg
 from dmdseg.cli import command
 from helpers import DMDSEG, ROOT, cli, files, labels, spawn
 
-READING = "--pixel-size --mask --crop --frames --signal --recursive"
+READING = "--pixel-size --mask --crop --frames --signal --flip-y --recursive"
 BATCH = "-o --output --skip-existing -j --jobs --scheduler"
 ANALYSIS = "-d --window -r --rank --method --solver"
+MEASURES = "--labels --particles --phase --strain --strain-reference"
 OPTIONS = {
-    "segment": f"-k --clusters --classes --model {ANALYSIS} {READING} --write --label-format {BATCH}",
+    "summary": "",
+    "segment": f"-k --clusters --classes --model {MEASURES} {ANALYSIS} {READING} --write --label-format {BATCH}",
     "modes": f"{ANALYSIS} {READING} {BATCH}",
     "fit": f"--classes -o --output -k --clusters -d --window -r --rank --solver {READING}",
     "series": "-k --clusters --by -r --rank --solver --encoding -o --output",
@@ -30,7 +32,8 @@ OPTIONS = {
 def test_the_public_names():
     arguments = {
         "read": "path frame signal",
-        "segment": "image clusters window rank method solver classes model pixel_size mask",
+        "segment": "image clusters window rank method solver classes model pixel_size mask "
+        "flip_y labels particles phase strain strain_reference",
         "dmd": "signal delays rank solver",
         "PencilFeatures": "rank eigenvectors solver window",
     }
@@ -57,6 +60,7 @@ def test_help_imports_no_numerical_library(words):
 def test_segmenting_imports_nothing_slow_that_it_does_not_use(tiff):
     run = spawn("segment", tiff, PYTHONPROFILEIMPORTTIME="1")
     assert "higra" in run.err and not re.search(r"sklearn|matplotlib\.\w+\.|scipy\.signal|rsciio|dask", run.err)
+    assert not re.search(r"gemmi|skimage|roifile|dmdseg\.(particles|phases|strain)", run.err)
 
 
 @pytest.mark.parametrize(
@@ -71,6 +75,12 @@ def test_segmenting_imports_nothing_slow_that_it_does_not_use(tiff):
         "--crop 1,2",
         "--frames a",
         "-j 0",
+        "-k 50000000",
+        "--classes 50000000",
+        "--pixel-size 1e300nm",
+        "--pixel-size 1e-300nm",
+        "--labels x.tif -k 2",
+        "--strain-reference 0,0,0,5",
         "--mask no.png",
     ],
 )

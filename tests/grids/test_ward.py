@@ -1,11 +1,14 @@
 """Ward and connected parts against scikit-learn and SciPy."""
 
+from pathlib import Path
+
 import numpy as np
 import pytest
 
 import oracle
 from dmdseg.grids.graph import components, grid_edges
 from dmdseg.grids.ward import ward_patches, ward_tree
+from helpers import labels, spawn
 from scoring import accuracy
 from simulate import grains
 
@@ -44,3 +47,21 @@ def test_components_equal_scipy(seed):
     first, second = np.random.default_rng(seed).integers(0, 500, (2, 300))
     expected = csgraph.connected_components(coo_array((np.ones(300), (first, second)), shape=(500, 500)))[1]
     assert components(500, first, second).tolist() == expected.tolist()
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_without_higra_the_tree_is_the_same(seed, monkeypatch):
+    random = np.random.default_rng(seed)
+    inside = random.random((14, 17)) > 0.3
+    arguments = random.normal(size=(inside.sum(), 3)), grid_edges(inside), random.uniform(1, 9, inside.sum())
+    expected = ward_tree(*arguments)
+    monkeypatch.setattr("dmdseg.grids.ward.higra", None)
+    tree = ward_tree(*arguments)
+    np.testing.assert_array_equal(tree.children, expected.children)
+    np.testing.assert_allclose(tree.costs, expected.costs)
+
+
+def test_the_command_needs_no_higra(tiff, clean):
+    Path("higra.py").write_text("raise ImportError")
+    spawn("segment", tiff, PYTHONPATH=".")
+    np.testing.assert_array_equal(labels(), clean.labels)

@@ -9,7 +9,8 @@ import pytest
 import tifffile
 
 import dmdseg
-from helpers import ROOT, cli, labels, report, rows
+from dmdseg.models.model_file import load_model
+from helpers import ROOT, cli, labels, mutations, report, rows
 from simulate import AMORPHOUS, VACUUM, Crystal, Scene, bicrystal, twins
 
 SHAPE = (192, 320)
@@ -93,3 +94,32 @@ def test_what_is_not_a_model_is_refused(model):
     assert not Path("unpickled").exists()
     assert "a model sets the window" in cli("segment", "first.tif", "--model", model, "-d", 40, status=2).err
     assert "is not a model" in cli("fit", "first.tif", "--classes", 2, "-o", "first.tif", status=2).err
+
+
+@pytest.mark.parametrize("value", [None, "x", -1, 0, 1e300, 1e9, [], [[1e9, 0]], [[0, 0]], {}])
+def test_a_model_with_any_field_damaged_works_or_says_so(value, image):
+    whole = json.loads((ROOT / "tests" / "model-v1.json").read_text())
+    changes = [{key: value} for key in whole] + [
+        {"centres": [{**whole["centres"][0], key: value}]} for key in whole["centres"][0]
+    ]
+    refused = 0
+    for change in changes:
+        Path("m.json").write_text(json.dumps(whole | change))
+        try:
+            dmdseg.segment(
+                image[:80, :80], model="m.json", pixel_size=whole["pixel_size_nm"] and f"{whole['pixel_size_nm'][0]}nm"
+            )
+        except dmdseg.InputError:
+            refused += 1
+    assert 6 <= refused < len(changes)
+
+
+def test_a_model_file_with_bytes_changed_loads_or_is_refused():
+    outcomes = set()
+    for content in mutations((ROOT / "tests" / "model-v1.json").read_bytes(), 300):
+        Path("m.json").write_bytes(content)
+        try:
+            outcomes.add(load_model(Path("m.json")).classes > 0)
+        except dmdseg.InputError:
+            outcomes.add("refused")
+    assert outcomes == {True, "refused"}

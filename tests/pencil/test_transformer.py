@@ -10,6 +10,7 @@ from sklearn.exceptions import NotFittedError
 from sklearn.metrics import adjusted_rand_score
 from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import Normalizer
+from sklearn.utils.estimator_checks import check_estimator
 
 import oracle
 from dmdseg import InputError, PencilFeatures
@@ -84,3 +85,12 @@ def test_bad_series():
             PencilFeatures().fit(series)
     with pytest.raises(InputError, match="as in fit"):
         PencilFeatures().fit(toy_series()[0]).transform(np.ones((3, 9)))
+
+
+def test_scikit_learns_own_checks():
+    exceptions = {
+        "check_complex_data": "complex series are supported",
+        "check_dtype_object": "bad input raises InputError, which is a ValueError and no TypeError",
+    }
+    results = check_estimator(PencilFeatures(), expected_failed_checks=exceptions, on_skip=None)
+    assert {result["check_name"] for result in results if result["status"] == "xfail"} == set(exceptions)

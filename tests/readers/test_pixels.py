@@ -340,7 +340,7 @@ BAD = {
     "missing": ("x.tif", lambda path, a: None, "no such file"),
     "empty": ("x.tif", lambda path, a: Path(path).touch(), "empty"),
     "text": ("x.tif", lambda path, a: Path(path).write_text("notes"), "not an image"),
-    "damaged vendor file": ("x.dm3", lambda path, a: Path(path).write_text("notes" * 99), "damaged"),
+    "text under a vendor's suffix": ("x.dm3", lambda path, a: Path(path).write_text("notes" * 99), "not an image"),
     "truncated TIFF": (*truncated(*tiff_as()), "truncated"),
     "truncated LZW": (*truncated(*tiff_as(compression="lzw")), "truncated"),
     "truncated stack": (*truncated(*stack_of(metadata=None)), "truncated"),

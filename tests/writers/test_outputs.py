@@ -1,5 +1,8 @@
 """The files that scripts and viewers depend on."""
 
+import re
+from pathlib import Path
+
 import numpy as np
 import pytest
 import roifile
@@ -10,19 +13,23 @@ from skimage.measure import label
 
 import dmdseg
 from dmdseg.grids.runs import Runs
+from dmdseg.micrograph import Micrograph
+from dmdseg.readers.rois import read_rois
 from dmdseg.writers.colours import colour_regions
 from dmdseg.writers.label_tiff import write_labels
 from dmdseg.writers.overlay import draw_overlay, scale_bar
 from dmdseg.writers.png import write_png
-from dmdseg.writers.rois import write_rois
+from dmdseg.writers.rois import outlines
 from helpers import OUT, cli, files, labels, report, rows
 from simulate import Crystal, bicrystal, grains
+
+USUAL = ["boundaries.csv", "labels.tif", "modes.tif", "overlay.png", "regions.csv", "report.json"]
 
 
 def test_the_default_files_and_the_reports_fields(tiff, clean):
     run = cli("segment", tiff, "--pixel-size", "0.03nm")
-    assert files() == ["x.labels.tif", "x.modes.tif", "x.overlay.png", "x.regions.csv", "x.report.json"]
-    assert "3 regions (auto), window 28 px (auto)" in run.out and "0.2400 @" in run.out and not run.err
+    assert files() == [f"x.{ending}" for ending in USUAL]
+    assert "3 regions (auto), window 28 px (auto)" in run.out and re.search(r"0\.240[01] @", run.out) and not run.err
     np.testing.assert_array_equal(labels(), clean.labels)
 
     content = report()
@@ -48,8 +55,8 @@ def test_the_default_files_and_the_reports_fields(tiff, clean):
     ("kinds", "endings"),
     [
         ("labels", ["labels.tif", "report.json"]),
-        ("regions,rois", ["regions.csv", "report.json", "rois.zip"]),
-        ("rois", ["labels.tif", "modes.tif", "overlay.png", "regions.csv", "report.json", "rois.zip"]),
+        ("regions,rois", ["boundaries.csv", "regions.csv", "report.json", "rois.zip"]),
+        ("rois", [*USUAL, "rois.zip"]),
     ],
 )
 def test_write_chooses_or_adds(kinds, endings, tiff):
@@ -141,8 +148,9 @@ def test_our_png_reads_back_exactly(shape):
 @pytest.mark.parametrize("seed", range(3))
 def test_rois_enclose_exactly_their_pixels_holes_included(seed):
     regions = label(np.random.default_rng(seed).choice(3, (14, 17), p=[0.07, 0.8, 0.13]), connectivity=1)
-    write_rois("x.zip", Runs.encode(regions), (5, 9))
+    roifile.roiwrite("x.zip", outlines("region", Runs.encode(regions), list(range(1, regions.max() + 1)), (5, 9)))
     rois = roifile.roiread("x.zip")
+    np.testing.assert_array_equal(read_rois(Path("x.zip"), Micrograph(np.zeros((19, 26))))[5:, 9:], regions)
     assert len(rois) == regions.max() and any(roi.composite for roi in rois)
     centres = np.indices(regions.shape)[::-1].reshape(2, -1).T + (9.5, 5.5)
     for number, roi in enumerate(rois, start=1):

@@ -8,40 +8,13 @@ from pathlib import Path
 import numpy as np
 import pytest
 import tifffile
-from playwright.sync_api import sync_playwright
+from PIL import Image
 
-from helpers import OUT, cli, labels, report
-from simulate import grains
+from dmdseg.writers.page_data import jpeg
+from dmdseg.writers.viewer import _PICTURE_BYTES
+from helpers import ROOT, cli, click_on, labels, report
 
-QUIET = ["--disable-background-networking", "--disable-component-update", "--disable-sync", "--disable-quic"]
-
-
-@pytest.fixture
-def visit():
-    """Open a page. Any script error or request beyond the disk fails the test."""
-    program = next(filter(None, map(shutil.which, ("chromium", "chromium-browser", "google-chrome"))), None)
-    if not program:
-        pytest.skip("no Chromium was found on PATH")
-    problems = []
-    with sync_playwright() as playwright:
-        page = playwright.chromium.launch(executable_path=program, args=QUIET).new_page(offline=True)
-        page.on("pageerror", lambda error: problems.append(error))
-        page.on(
-            "request", lambda request: request.url.startswith(("file:", "data:", "blob:")) or problems.append(request)
-        )
-
-        def open_page(name):
-            page.goto((OUT / name).absolute().as_uri())
-            page.wait_for_selector("body[data-ready], body.index")
-            return page
-
-        yield open_page
-    assert not problems
-
-
-def click_on(page, y, x):
-    left, top, zoom = page.evaluate("[view.x, view.y, view.zoom]")
-    page.click("#view", position={"x": (x + 0.5 - left) * zoom, "y": (y + 0.5 - top) * zoom})
+FFT = "Array.from(byId('fft').getContext('2d').getImageData(0, 0, 256, 256).data)"
 
 
 @pytest.mark.parametrize("options", [[], ["--method", "published", "--crop", "10,20,120,100"]])
@@ -68,9 +41,7 @@ def test_a_click_shows_the_region_and_its_diffraction_pattern(tiff, visit):
     click_on(page, *region["centroid_px"])
     assert page.inner_text("#region-title") == "Region 2"
     assert f"{region['area_px']} px" in page.inner_text("#facts") and "0.240" in page.inner_text("#planes")
-    pattern = np.reshape(
-        page.evaluate("Array.from(byId('fft').getContext('2d').getImageData(0, 0, 256, 256).data)"), (256, 256, 4)
-    )
+    pattern = np.reshape(page.evaluate(FFT), (256, 256, 4))
     ky, kx = np.subtract(np.unravel_index(pattern[..., 0].argmax(), (256, 256)), 128) / 256
     assert 1 / np.hypot(ky, kx) == pytest.approx(8, rel=0.04)
     assert np.degrees(np.arctan2(-ky, kx)) % 60 == pytest.approx(region["reflections"][0]["angle_deg"] % 60, abs=2)
@@ -108,13 +79,35 @@ def test_a_batch_gets_an_index_and_names_stay_text(image, visit):
     assert visit("<!--<script>.html").inner_text("h1") == "<!--<script>"
     page = visit("index.html")
     assert page.locator("b, i").count() == 0 and "<i>.tif: the file is empty" in page.inner_text(".failed")
-    page.wait_for_function("[...document.images].filter((image) => image.naturalWidth).length === 2")
+    page.wait_for_function("[...document.images].filter((image) => image.naturalWidth).length === 3")
     page.get_by_text(name).click()
     page.wait_for_selector("body[data-ready]")
     assert page.inner_text("h1") == name
 
 
-def test_a_noisy_4096_image_stays_under_15_mb():
-    tifffile.imwrite("x.tif", grains((4096, 4096), 60, 14.0).render(dose=1))
-    cli("segment", "x.tif", "--write", "html,report")
-    assert (OUT / "x.html").stat().st_size < 15e6
+def test_a_noisy_4096_picture_is_kept_within_its_share_of_the_page():
+    noise = Image.fromarray(np.random.default_rng(0).integers(0, 256, (4096, 4096), np.uint8))
+    assert len(jpeg(noise, _PICTURE_BYTES)) < 10e6 < len(jpeg(noise))
+
+
+def test_particles_phases_and_strain_are_layers(visit):
+    shutil.copy(ROOT / "sample_images" / "particles.tif", "x.tif")
+    cli("segment", "x.tif", "--write", "html", "--particles", "--phase", "Au", "--strain")
+    page, content = visit("x.html"), report()
+    particle = content["particles"][1]
+    click_on(page, *particle["centroid_px"])
+    assert page.inner_text("#region-title") == "Particle 2"
+    assert f"{particle['equivalent_diameter_nm']:.4g} nm" in page.inner_text("#facts")
+
+    page.select_option("#layer", "Phases")
+    assert "Au [110]" in page.inner_text("#facts") and "Au" in page.inner_text("#key")
+    pattern = np.reshape(page.evaluate(FFT), (256, 256, 4)).astype(int)
+    is_ring = pattern[..., 0] - pattern[..., 2] > 80
+    brightest = np.unravel_index(np.where(is_ring, 0, pattern[..., 2]).argmax(), is_ring.shape)
+    assert all(is_ring[brightest[0], brightest[1] + side * np.arange(2, 7)].any() for side in (1, -1))
+
+    before = page.locator("#view").screenshot()
+    page.select_option("#layer", "eyy (%)")
+    assert page.locator("#view").screenshot() != before and page.locator("#key i").count() == 5
+    page.fill("#count", "3")
+    assert page.input_value("#layer") == "Regions" and "Au" not in page.inner_text("#facts")
