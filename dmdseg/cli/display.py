@@ -179,7 +179,9 @@ def _table(regions: list[dict[str, Any]], unit: str, with_classes: bool) -> list
         f"  region{'  class' * with_classes}    area  diameter ({unit})  edge  strongest planes ({unit} @ degrees)"
     ]
     for region in regions[:_TABLE_ROWS]:
-        planes = "  ".join(f"{r[f'spacing_{unit}']:#.4g} @ {r['angle_deg']:5.1f}" for r in region["reflections"][:3])
+        planes = "  ".join(
+            f"{r[f'spacing_{unit}']:#.4g} @ {round(r['angle_deg'], 1) % 180:5.1f}" for r in region["reflections"][:3]
+        )
         class_ = f"{region['class'] or '?':>7}" * with_classes
         lines.append(
             f"  {region['label']:6}{class_}  {region['area_px'] / total:6.1%}"

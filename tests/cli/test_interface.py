@@ -116,9 +116,10 @@ def code_blocks(path, language):
     return "".join(re.findall(rf"```{language}\n(.*?)```", path.read_text(encoding="utf-8"), re.S))
 
 
-def test_the_readmes_commands_and_the_manuals_python_run():
+def test_the_manuals_commands_and_python_run():
     shutil.copytree(ROOT / "sample_images", "sample_images")
-    commands = [shlex.split(line, comments=True) for line in code_blocks(ROOT / "README.md", "sh").splitlines()]
+    pages = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+    commands = [shlex.split(line, comments=True) for page in pages for line in code_blocks(page, "sh").splitlines()]
     ours = [words[1:] for words in commands if words[:1] == ["dmdseg"]]
     assert {words[0] for words in ours} == set(OPTIONS)
     for words in ours:
