@@ -39,24 +39,27 @@ def is_named_time(name: str) -> bool:
     return bool(_TIME.fullmatch(name) or _MAYBE_TIME.fullmatch(name) or name.lower() in _PARTS)
 
 
-def calendar_columns(names: list[str], columns: list[list[Cell]]) -> int:
-    """Count the leading columns that spell out one time together, such as Year and Month."""
-    parts: dict[str, list[Cell]] = {}
-    for name, column in zip(names, columns, strict=False):
-        if (part := _PARTS.get(name.lower())) is None or part in parts:
-            break
-        parts[part] = column
-    if len(parts) < 2:
-        return 0
+def calendar_columns(names: list[str], columns: list[list[Cell]]) -> set[int]:
+    """Find the columns that spell out one time together, such as Year and Month."""
+    places = {
+        _PARTS[name.lower()]: index
+        for index, (name, column) in enumerate(zip(names, columns, strict=True))
+        if name.lower() in _PARTS and all(cell.text.removesuffix(".0").isalnum() for cell in column)
+    }
+    if len(places) < 2:
+        return set()
+    parts = {part: columns[index] for part, index in places.items()}
     try:
-        rows = ({part: int(column[row].text) for part, column in parts.items()} for row in range(len(columns[0])))
+        rows = (
+            {part: int(float(column[row].text)) for part, column in parts.items()} for row in range(len(columns[0]))
+        )
         moments = [datetime(**{"day": 1, **row}) for row in rows]  # type: ignore[arg-type]
     except (ValueError, TypeError, OverflowError):
         # Months by name, weeks or quarters: time all the same, but its steps are not checked.
-        return len(parts)
+        return set(places.values())
     spelled = [replace(cell, text=moment.isoformat(" ")) for cell, moment in zip(columns[0], moments, strict=True)]
     _check_moments(moments, spelled)
-    return len(parts)
+    return set(places.values())
 
 
 def is_clock(name: str, column: list[Cell], decimal: str, leading: bool) -> bool:

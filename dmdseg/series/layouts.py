@@ -9,25 +9,33 @@ from dmdseg.series.clocks import as_moments, is_named_time, is_nearly_even
 from dmdseg.series.spreadsheet import Cell, number
 
 _FEWEST_SAMPLES = 6
-# A series' name and its time are looked for among this many columns, which leaves room for a row number.
-_KEY_COLUMNS = 4
+# A series' name and its time are looked for among this many columns.
+_KEY_COLUMNS = 6
 
 
-def has_time_across(rows: list[list[Cell]]) -> bool:
-    """Whether the header is years, dates or other even steps, above rows that each start with a name."""
-    names = [row[0] for row in rows[1:]]
-    if not names or any(cell.is_numeric or cell.text[:1].isdigit() for cell in names):
-        return False
-    times = rows[0][next((n for n, cell in enumerate(rows[0]) if cell.text[:1].isdigit()), len(rows[0])) :]
-    if len(times) < _FEWEST_SAMPLES:
-        return False
-    if as_moments(times) is not None:
-        return True
-    values = np.array([value if isinstance(value := number(cell, "."), float) else np.nan for cell in times])
-    if not np.isfinite(values).all() or not is_nearly_even(np.diff(values)):
-        return False
-    # Series are often numbered too, but not like years, and seldom outnumber their samples.
-    return bool(1800 <= values.min() <= values.max() <= 2200) or len(times) > len(names)
+def with_time_across(rows: list[list[Cell]]) -> list[list[Cell]] | None:
+    """If the header is years, dates or other even steps, above rows that each have a name: keep only those columns."""
+    timed = [n for n, cell in enumerate(rows[0]) if cell.text[:1].isdigit()]
+    others = (n for n in range(len(rows[0])) if n not in timed)
+    named = next((n for n in others if all(row[n].text[:1].isalpha() for row in rows[1:])), None)
+    if named is None or len(timed) < _FEWEST_SAMPLES or len(rows) < 2:
+        return None
+    times = [rows[0][n] for n in timed]
+    if as_moments(times) is None:
+        values = np.array([value if isinstance(value := number(cell, "."), float) else np.nan for cell in times])
+        if not np.isfinite(values).all() or not is_nearly_even(np.diff(values)):
+            return None
+        # Series are often numbered too, but not like years, and seldom outnumber their samples.
+        if not 1800 <= values.min() <= values.max() <= 2200 and len(times) < len(rows):
+            return None
+    return [[row[n] for n in (named, *timed)] for row in rows]
+
+
+def _holds_values(column: list[Cell]) -> bool:
+    """Words and row numbers are none."""
+    texts = [cell.text for cell in column]
+    counts_up = any(texts == list(map(str, range(first, first + len(texts)))) for first in (0, 1))
+    return any(cell.is_numeric for cell in column) and not counts_up
 
 
 def widened(names: list[str], columns: list[list[Cell]]) -> tuple[list[str], list[list[Cell]], str] | None:
@@ -42,12 +50,12 @@ def widened(names: list[str], columns: list[list[Cell]]) -> tuple[list[str], lis
         members: dict[str, list[int]] = {}
         for row, text in enumerate(texts[key]):
             members.setdefault(text, []).append(row)
-        values = [n for n in range(len(columns)) if n > max(key, time)]
-        if not values or len(set(zip(texts[key], texts[time], strict=True))) < len(texts[key]):
+        values = [n for n in range(len(columns)) if n not in (key, time) and _holds_values(columns[n])]
+        if len(set(zip(texts[key], texts[time], strict=True))) < len(texts[key]):
             continue
         by_time = {name: {texts[time][row]: row for row in rows} for name, rows in members.items()}
         moments = sorted(by_time.values(), key=len, reverse=True)[0]
-        if len(moments) < _FEWEST_SAMPLES:
+        if not values or len(moments) < _FEWEST_SAMPLES:
             continue
         if short := [name for name, rows in by_time.items() if rows.keys() != moments.keys()]:
             if not is_named_time(names[time]):

@@ -102,6 +102,8 @@ def decimal_mark(cells: list[Cell], delimiter: str) -> str:
     doubtful = None
     for cell in cells:
         marks = re.findall(r"[.,]", cell.plain) if cell.is_numeric and cell.plain.rstrip(")")[-1] not in "ij" else []
+        if len(marks) > 1 and not re.match(r"[-+(]?\d{1,3}[.,]\d{3}[.,]\d", cell.plain):
+            continue  # a date, such as 24.12.2024
         if len(set(marks)) == 2:
             return marks[-1]
         if len(marks) > 1:

@@ -1,5 +1,6 @@
 """Find the series in a table: their names, their values, and the time or index that is not one of them."""
 
+import re
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -10,10 +11,11 @@ from dmdseg.readers.failures import explained
 from dmdseg.readers.plain import load_npy
 from dmdseg.series.clocks import calendar_columns, is_clock
 from dmdseg.series.columns import GAPS, series_values
-from dmdseg.series.layouts import has_time_across, widened
+from dmdseg.series.layouts import widened, with_time_across
 from dmdseg.series.spreadsheet import Cell, decimal_mark, decode, split_cells
 
 LARGEST_TABLE_MB = 50
+_TOTAL = re.compile(r"(grand )?(totals?|sum|mean|average|summe|gesamt|somme)\W*", re.I)
 
 
 @dataclass(frozen=True)
@@ -34,8 +36,10 @@ def read_table(path: Path, by: str | None, encoding: str | None = None) -> Table
     text, notes = decode(content, encoding)
     rows, delimiter = split_cells(text)
     rows = _without_titles(rows, by)
-    if by is None and has_time_across(rows):
-        by = "rows"
+    while len(rows) > 2 and by != "rows" and _TOTAL.fullmatch(rows[-1][0].text):
+        notes.append(f"the row {rows.pop()[0].text!r} sums up the others, and is left out")
+    if by is None and (across := with_time_across(rows)):
+        rows, by = across, "rows"
         notes.append("its header is taken for time, and each row for a series; --by columns reads it the other way")
     by = by or "columns"
     if by == "rows":
@@ -53,7 +57,7 @@ def read_table(path: Path, by: str | None, encoding: str | None = None) -> Table
     series = []
     for index, (name, column) in enumerate(zip(headings, columns, strict=True)):
         called = repr(name) if name else f"{by[:-1]} {index + 1}"
-        if index < calendar or is_clock(name, column, decimal, leading=not names):
+        if index in calendar or is_clock(name, column, decimal, leading=not names):
             notes.append(f"{called} is taken for time or an index, and left out")
             continue
         if not any(character.isdigit() for cell in column for character in cell.text) and any(
@@ -115,7 +119,7 @@ def _split_header(rows: list[list[Cell]]) -> tuple[list[Cell] | None, list[list[
                 rows
             )
         # Units may be dashes, or be left out. A row that starts with its time is data, whatever else it holds.
-        units = any(map(_is_word, row)) or all(cell.text == "-" for cell in row)
+        units = any(map(_is_word, row)) or all(cell.text in ("-", "") for cell in row)
         return units and not row[0].text[:1].isdigit() and not any(cell.is_numeric for cell in row)
 
     start = next((index for index in range(len(rows)) if not is_heading(index)), len(rows))

@@ -25,12 +25,15 @@ LAYOUTS = {
     "long": LONG[["id", "t", "value"]],
     "long, by time": LONG.sort_values(["t", "id"]),
     "long, with dates and row numbers": LONG.assign(t=np.tile(MONTHS, 6)).rename(columns={"t": "when"}).reset_index(),
+    "long, backwards, with a remark": LONG.assign(remark="ok").iloc[:, ::-1],
+    "a row of totals": pd.concat([TABLE, TABLE.sum().round(3).to_frame("Total").T]).reset_index(),
     "years across": TABLE.set_axis(range(1925, 2021)).T.rename_axis("country").reset_index(),
     "dates across": TABLE.set_axis(MONTHS.strftime("%Y-%m-%d")).T.rename_axis("place").reset_index(),
     "year and month": pd.concat([pd.DataFrame({"Year": MONTHS.year, "Month": MONTHS.month}), TABLE], axis=1),
     **{
         name: TABLE.set_axis(times).rename_axis("when").reset_index()
         for name, times in {
+            "days with dots": pd.date_range("2024-01-01", periods=96).strftime("%d.%m.%Y"),
             "months": MONTHS.strftime("%Y-%m"),
             "months as numbers": MONTHS.strftime("%Y%m"),
             "quarters": pd.period_range("2001Q1", periods=96, freq="Q"),
@@ -75,3 +78,8 @@ def test_a_damaged_table_is_read_or_refused(layout):
         except dmdseg.InputError:
             outcomes.add("refused")
     assert outcomes == {True, "refused"}
+
+
+def test_dates_with_dots_do_not_make_points_thousands_marks():
+    Path("t.csv").write_text("when,a\n" + "".join(f"{day}.12.2024,{10 + day % 5}.125\n" for day in range(10, 20)))
+    assert read_table(Path("t.csv"), None).series[0, 0] == 10.125

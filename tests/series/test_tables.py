@@ -87,7 +87,7 @@ def test_other_layouts():
         (TABLE.replace(",-3", ""), "line 5, column 4: series 'c' ends after 3 of 4"),
         (TABLE.replace("3,7", "x,7"), "line 3, column 3: 'x' in series 'b' is not a number"),
         (TABLE.replace("\n3,", "\n4,"), "line 5, column 1: time goes from 2 to 4"),
-        (TABLE + "Total,1,2,3", "line 6, column 1"),
+        (TABLE + "late,1,2,3", "line 6, column 1"),
         ("a\tb\n1,234\t2\n3\t1\n5,678\t9", "decimal comma or a thousands mark"),
         ("", "no numbers"),
         ("PK\x03\x04...", "workbook"),
