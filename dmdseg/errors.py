@@ -4,6 +4,7 @@ import errno
 import os
 from collections.abc import Iterator
 from contextlib import contextmanager
+from importlib.util import find_spec
 
 
 class InputError(ValueError):
@@ -23,6 +24,12 @@ def missing_extra(purpose: str, extra: str) -> InputError:
     return InputError(
         f'{purpose} needs the "{extra}" extra; in the dmdseg source folder, run: pip install ".[{extra}]"'
     )
+
+
+def require(module: str, package: str, purpose: str) -> None:
+    """For the packages that are left out where they have no wheels."""
+    if find_spec(module) is None:
+        raise InputError(f"{purpose} needs {package}, which is not installed; run: pip install {package}")
 
 
 def is_in_use(error: BaseException) -> bool:

@@ -26,6 +26,17 @@ def depths(labels: np.ndarray, most: int = CLEAR + 1) -> np.ndarray:
     return depth
 
 
+def dilated(inside: np.ndarray, reach: int) -> np.ndarray:
+    """Flag the cells that have one `inside` within a square of `reach` cells each way."""
+    for _ in range(2):
+        wider = inside.copy()
+        for step in range(1, reach + 1):
+            wider[step:] |= inside[:-step]
+            wider[:-step] |= inside[step:]
+        inside = wider.T
+    return np.ascontiguousarray(inside)
+
+
 def deepest(labels: np.ndarray, depth: np.ndarray) -> np.ndarray:
     """Return each label's greatest depth."""
     present = np.bincount((labels.ravel() + 1) * np.intp(8) + depth.ravel(), minlength=8 * (labels.max() + 2))

@@ -49,6 +49,13 @@ def blocks(values: np.ndarray, factor: int) -> np.ndarray:
     return values.reshape(len(values) // factor, factor, -1, factor).swapaxes(1, 2)
 
 
+def gather_blocks(values: np.ndarray, factor: int, rows: np.ndarray, columns: np.ndarray) -> np.ndarray:
+    """Return `blocks(values, factor)[rows, columns]`, a row a block. Copying a block's lines whole is much faster."""
+    lines = np.ascontiguousarray(values).view(np.dtype((np.void, factor * values.itemsize)))
+    firsts = rows * (factor * lines.shape[1]) + columns
+    return lines.ravel().take(firsts[:, None] + np.arange(factor) * lines.shape[1]).view(values.dtype)
+
+
 def grown(box: tuple[slice, ...], margin: int, shape: tuple[int, ...]) -> tuple[slice, ...]:
     """Widen a box on every side, as far as `shape` allows."""
     return tuple(slice(max(s.start - margin, 0), min(s.stop + margin, n)) for s, n in zip(box, shape, strict=False))

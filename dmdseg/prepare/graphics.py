@@ -3,6 +3,7 @@
 import numpy as np
 from scipy import ndimage
 
+from dmdseg.grids.graph import components
 from dmdseg.grids.resample import grown
 from dmdseg.grids.runs import Runs
 
@@ -44,17 +45,23 @@ def _strokes(pixels: np.ndarray, level: float, span: float) -> list[tuple[tuple[
     if not 2 * _SHORTEST_STROKE <= clipped <= 0.15 * pixels.size:
         return []
     ink = (pixels >= level - 0.04 * span) & (pixels <= level + 0.04 * span)
-    pieces = ndimage.label(ink, np.ones((3, 3)))[0]
-    large = np.flatnonzero(np.bincount(pieces[ink]) >= 2 * _SHORTEST_STROKE)
-    if not 0 < len(large) <= 5 * _MOST_STROKES:
+    places, pieces = _scattered_pieces(ink)
+    is_large = np.bincount(pieces) >= 2 * _SHORTEST_STROKE
+    places, pieces = places[is_large[pieces]], pieces[is_large[pieces]]
+    # Where nearly all pixels at this level are specks, as the zeros of a low dose are, a few lie together by chance.
+    if is_large.sum() > 5 * _MOST_STROKES or np.count_nonzero(pixels.ravel()[places] == level) <= 0.1 * clipped:
         return []
-    boxes, strokes = ndimage.find_objects(pieces), []
-    for label in large:
-        box = grown(boxes[label - 1], 7, pixels.shape)
-        own, gap = pieces[box] == label, np.abs(pixels[box] - level)
+    strokes = []
+    for piece in np.flatnonzero(is_large):
+        rows, columns = np.divmod(places[pieces == piece], ink.shape[1])
+        tight = slice(rows.min(), rows.max() + 1), slice(columns.min(), columns.max() + 1)
+        box = grown(tight, 7, pixels.shape)
+        gap = np.abs(pixels[box] - level)
+        own = np.zeros(gap.shape, bool)
+        own[rows - box[0].start, columns - box[1].start] = True
         distance = ndimage.distance_transform_cdt(~own)
         beside, beyond = (gap[ring & ~ink[box]] for ring in (distance == 2, distance >= 5))
-        is_long = max(s.stop - s.start for s in boxes[label - 1]) >= _SHORTEST_STROKE
+        is_long = max(s.stop - s.start for s in tight) >= _SHORTEST_STROKE
         if not (is_long and len(beside) and len(beyond)) or np.mean(gap[own] < 0.015 * span) < 0.6:
             continue
         # Grey pixels that touch the ink are few on a drawn mark, and line a clipped one.
@@ -63,9 +70,21 @@ def _strokes(pixels: np.ndarray, level: float, span: float) -> list[tuple[tuple[
             filled = ndimage.binary_fill_holes(own)
             # A plate is covered with its lettering. What a circle points out is not.
             strokes.append((box, ndimage.maximum_filter(filled if 2 * own.sum() > filled.sum() else own, 5)))
-    # Where nearly all pixels at this level are specks, as the zeros of a low dose are, a few lie together by chance.
     drawn = sum(np.count_nonzero(pixels[box][stroke] == level) for box, stroke in strokes)
     return strokes if len(strokes) <= _MOST_STROKES and drawn > 0.1 * clipped else []
+
+
+def _scattered_pieces(ink: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Return the flat indices of the ink, and the piece that each is in. The work grows with the ink, not the image."""
+    width, places = ink.shape[1], np.flatnonzero(ink)
+    links = []
+    for down, across in ((0, 1), (1, -1), (1, 0), (1, 1)):
+        beside, columns = places + down * width + across, places % width + across
+        joined = np.flatnonzero(
+            ink.take(beside, mode="clip") & (beside < ink.size) & (columns >= 0) & (columns < width)
+        )
+        links.append([joined, np.searchsorted(places, beside[joined])])
+    return places, components(len(places), *np.hstack(links))
 
 
 def _drawn_shapes(pixels: np.ndarray, ink: np.ndarray, span: float) -> list[tuple[slice, ...]]:

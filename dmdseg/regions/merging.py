@@ -3,10 +3,9 @@
 from dataclasses import replace
 
 import numpy as np
-from scipy import ndimage
 
 from dmdseg.grids.canvas import Canvas
-from dmdseg.grids.cells import connected, dissolve
+from dmdseg.grids.cells import connected, dilated, dissolve
 from dmdseg.grids.graph import adjacent_pairs, components, on_boundary
 from dmdseg.grids.ward import ward_patches
 from dmdseg.regions.bands import find_bands
@@ -27,11 +26,13 @@ _LEAST_AREA = 6
 # Patches need a few rounds to grow into grains. Until then, every one is narrow.
 _ROUNDS_TO_GROW = 4
 _MOST_ROUNDS = 40
+# A boundary that has come and gone this often in one place only swings, and calls for no further round there.
+_MOST_FLIPS = 3
 
 
 def find_regions(canvas: Canvas, features: np.ndarray) -> tuple[Partition, Cues]:
     """Partition the cells of `features` (rows, columns, n)."""
-    inside = ndimage.maximum_filter(canvas.cell_cover > 0, 3)
+    inside = dilated(canvas.cell_cover > 0, 1)
     partition = _settle(Partition.of(canvas, _propose(features, inside)), features, inside)
     partition = without_chance_crystals(_try(with_seeds(partition), partition, features))
     cues = Cues.of(partition, features)
@@ -54,7 +55,7 @@ def _try(proposal: np.ndarray, partition: Partition, features: np.ndarray, cues:
     new = proposal >= partition.count
     if not new.any():
         return partition
-    active = ndimage.maximum_filter(new, 9)
+    active = dilated(new, 4)
     partition = partition.revised(_whole(proposal))
     if cues is not None:
         partition = _stacked(partition, judge(partition, cues))
@@ -63,7 +64,7 @@ def _try(proposal: np.ndarray, partition: Partition, features: np.ndarray, cues:
 
 def _settle(partition: Partition, features: np.ndarray, active: np.ndarray, cues: Cues | None = None) -> Partition:
     """Move boundaries, join what no test keeps apart and dissolve bands, until nothing is left to do."""
-    limit = PATCH_COST
+    limit, flips = PATCH_COST, np.zeros(active.shape, np.uint8)
     for turn in range(_MOST_ROUNDS):
         before = on_boundary(partition.labels)
         partition = _competed(partition, active)
@@ -82,7 +83,9 @@ def _settle(partition: Partition, features: np.ndarray, active: np.ndarray, cues
             elif not len(alike) and turn > 1:
                 break
         partition = partition.revised(labels)
-        active = ndimage.maximum_filter(before != on_boundary(labels), 7)
+        moved = before != on_boundary(labels)
+        flips += moved
+        active = dilated(moved & (flips <= _MOST_FLIPS), 3)
     return partition
 
 

@@ -1,6 +1,6 @@
 """A partition of the cells that keeps its regions' waves up to date as it changes."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 
 import numpy as np
@@ -23,6 +23,7 @@ class Partition:
     surveyed: Waves
     drift: np.ndarray  # the cells that each region has gained or lost since it was measured
     stacks: np.ndarray | None = None  # like `labels`, but layers that differ only in brightness share a number
+    cases: dict[int, float] = field(default_factory=dict)  # the test of reflections keeps its verdicts here
 
     @classmethod
     def of(cls, canvas: Canvas, labels: np.ndarray) -> "Partition":
@@ -72,7 +73,7 @@ class Partition:
         waves = self.surveyed[parent]
         if len(outdated):
             waves[outdated], drift[outdated] = survey(self.canvas, labels, outdated), 0
-        return Partition(self.canvas, labels, waves, drift, self.stacks)
+        return Partition(self.canvas, labels, waves, drift, self.stacks, self.cases)
 
 
 def _near_boundary(labels: np.ndarray, reach: int) -> np.ndarray:

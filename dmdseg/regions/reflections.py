@@ -11,6 +11,7 @@ from scipy import sparse
 
 from dmdseg.grids.canvas import Canvas
 from dmdseg.grids.graph import contacts, distinct_pairs, group_sums, on_boundary
+from dmdseg.grids.runs import Runs
 from dmdseg.grids.windows import windows
 from dmdseg.regions.prediction import RIM_WEIGHT
 from dmdseg.spectra.peaks import friedel_distances
@@ -28,6 +29,10 @@ _WIDTHS = np.array([1.4, 2.0, 2.8, 4.0, 5.6, 8.0])
 _MOST_WINDOWS = 12
 # In cells: two waves are the same if they keep in phase over this distance.
 _IN_PHASE = 4
+# Most pairs need no windows: crystals with this much proof and coherence and so few stray peaks, whose waves get
+# this many radians out of phase within a window's sigma.
+_CLEAR_PROOF, _CLEAR_COHERENCE, _CLEAR_PATCHY, _FAR = 10.0, 0.7, 0.1, 3.0
+_SCRAMBLE = np.uint64(0x9E3779B97F4A7C15)
 
 
 @dataclass(frozen=True)
@@ -40,8 +45,13 @@ class _Claims:
     ends: np.ndarray  # (windows, 2): a cell of the owner, and the other side's cell beside it
 
 
-def judge_reflections(canvas: Canvas, labels: np.ndarray, waves: Waves) -> tuple[np.ndarray, np.ndarray]:
-    """Return the pairs of regions that touch, and the case for keeping each pair apart, made at 1."""
+def judge_reflections(
+    canvas: Canvas, labels: np.ndarray, waves: Waves, known: dict[int, float]
+) -> tuple[np.ndarray, np.ndarray]:
+    """Return the pairs of regions that touch, and the case for keeping each pair apart, made at 1.
+
+    `known` has the cases of pairs that were judged before, and gets those of the others.
+    """
     touching = contacts(labels)
     pairs, which = distinct_pairs(labels.ravel()[touching])
     touching = touching[np.argsort(which, kind="stable")]
@@ -49,6 +59,12 @@ def judge_reflections(canvas: Canvas, labels: np.ndarray, waves: Waves) -> tuple
     lengths = np.bincount(which, minlength=len(pairs))
     lengths, starts = np.repeat(lengths, 2), np.repeat(np.cumsum(lengths) - lengths, 2)
     sigmas = _window_sigmas(canvas, waves)[owners] * waves.crystalline[owners]
+    keys = _fingerprints(labels, waves)[pairs].sum(axis=1).tolist()
+    cases = np.array([known.get(key, np.nan) for key in keys])
+    unknown = np.flatnonzero(np.isnan(cases))
+    evident = _are_evident(canvas, waves, pairs[unknown], sigmas.reshape(-1, 2)[unknown].min(axis=1))
+    cases[unknown[evident]] = np.inf
+    sigmas *= np.isnan(cases).repeat(2)
     significance, ratio = np.zeros(len(owners)), np.ones(len(owners))
     for sigma in np.unique(sigmas[sigmas > 0]):
         chosen = np.flatnonzero(sigmas == sigma)
@@ -62,7 +78,33 @@ def judge_reflections(canvas: Canvas, labels: np.ndarray, waves: Waves) -> tuple
     # A claim needs both: a difference that noise does not make, and one that is large.
     perfection = waves.coherence[pairs].min(axis=1).clip(0.65, 1).repeat(2)
     lacking = np.where(waves.crystalline[others], _LACKING_IN_CRYSTAL * perfection, _LACKING)
-    return pairs, np.minimum(significance, lacking / ratio).reshape(-1, 2).max(axis=1)
+    cases = np.where(np.isnan(cases), np.minimum(significance, lacking / ratio).reshape(-1, 2).max(axis=1), cases)
+    known.update(zip(keys, cases.tolist(), strict=True))
+    return pairs, cases
+
+
+def _fingerprints(labels: np.ndarray, waves: Waves) -> np.ndarray:
+    """Return a number for each region that stays the same for as long as its cells and its waves do."""
+    runs = Runs.encode(labels + 1)
+    marks = (runs.starts * np.int64(labels.shape[1]) + runs.lengths).astype(np.uint64) * _SCRAMBLE
+    prints = np.zeros(len(waves) + 1, np.uint64)
+    np.add.at(prints, runs.labels, (marks ^ (marks >> np.uint64(29))) * _SCRAMBLE)
+    return prints[1:] + waves.amplitudes.sum(axis=1).view(np.uint64)
+
+
+def _are_evident(canvas: Canvas, waves: Waves, pairs: np.ndarray, sigmas: np.ndarray) -> np.ndarray:
+    """Flag the pairs of clear, even crystals whose waves are so far apart that no window could confuse them."""
+    is_clear = (waves.proof > _CLEAR_PROOF) & (waves.coherence > _CLEAR_COHERENCE) & (waves.patchy < _CLEAR_PATCHY)
+    evident = is_clear[pairs].all(axis=1)
+    first, second = pairs[evident].T
+    frequencies, power = waves.frequencies.astype(np.float32), waves.amplitudes**2
+    distances = friedel_distances(frequencies[first, :, None], frequencies[second, None])
+    far = 2 * np.pi * canvas.grid.cell * sigmas[evident, None, None] * distances > _FAR
+    shares = [
+        np.sum(power[side] * far.all(axis=a), axis=1) / power[side].sum(axis=1) for side, a in ((first, 2), (second, 1))
+    ]
+    evident[evident] = np.minimum(*shares) > 2 * _SHARE
+    return evident
 
 
 def _window_sigmas(canvas: Canvas, waves: Waves) -> np.ndarray:

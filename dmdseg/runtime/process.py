@@ -8,6 +8,8 @@ import logging
 import os
 import sys
 import warnings
+from importlib import import_module
+from types import ModuleType
 
 DEBUG_VARIABLE = "DMDSEG_DEBUG"
 _TRIM_THRESHOLD, _MMAP_THRESHOLD = -1, -3
@@ -33,6 +35,7 @@ def take_over() -> None:
 
 def import_higra_lean() -> None:
     """Import Higra without the plotting that it loads if it can, which takes longer than a small image does."""
+    _postpone_numpy_tools()
     hidden = [name for name in ("matplotlib", "scipy.cluster") if name not in sys.modules]
     sys.modules.update(dict.fromkeys(hidden))  # type: ignore[arg-type]
     try:
@@ -41,3 +44,16 @@ def import_higra_lean() -> None:
     finally:
         for name in hidden:
             del sys.modules[name]
+
+
+class _Postponed(ModuleType):
+    def __getattr__(self, name: str) -> object:
+        return getattr(import_module(self.__name__), name)
+
+
+def _postpone_numpy_tools() -> None:
+    """SciPy copies all of NumPy's names, which would load even its Fortran wrapper and its test helpers."""
+    import numpy
+
+    for name in ("f2py", "testing", "polynomial", "ctypeslib", "char", "rec", "typing"):
+        vars(numpy).setdefault(name, _Postponed(f"numpy.{name}"))

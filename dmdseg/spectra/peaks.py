@@ -147,7 +147,9 @@ def centroids(power: np.ndarray, peaks: Peaks, widths: np.ndarray) -> tuple[np.n
 
 def friedel_distances(first: np.ndarray, second: np.ndarray) -> np.ndarray:
     """Return the distance from frequencies (..., 2) to others, or to their opposites."""
-    return np.sqrt(np.minimum(*(np.sum((first + sign * second) ** 2, axis=-1) for sign in (1, -1))))
+    (y, x), (other_y, other_x) = np.moveaxis(first, -1, 0), np.moveaxis(second, -1, 0)
+    squares = (y * y + x * x) + (other_y * other_y + other_x * other_x) - 2 * np.abs(y * other_y + x * other_x)
+    return np.sqrt(np.maximum(squares, 0))
 
 
 def power_at(power: np.ndarray, owner: np.ndarray, rows: np.ndarray, columns: np.ndarray) -> np.ndarray:

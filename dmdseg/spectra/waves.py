@@ -5,7 +5,7 @@ from dataclasses import dataclass, fields, replace
 import numpy as np
 
 from dmdseg.grids.canvas import Canvas
-from dmdseg.grids.resample import blocks
+from dmdseg.grids.resample import gather_blocks
 
 MOST_WAVES = 12
 # In cycles per window.
@@ -84,7 +84,7 @@ class CellWaves:
     def __init__(self, canvas: Canvas, waves: Waves, regions: np.ndarray, cells: np.ndarray) -> None:
         side = canvas.grid.cell
         rows, columns = np.divmod(cells, canvas.cell_cover.shape[1])
-        self.samples = blocks(canvas.samples, side)[rows, columns].reshape(len(cells), side * side)
+        self.samples = gather_blocks(canvas.samples, side, rows, columns)
         starts = np.flatnonzero(np.diff(regions, prepend=-1))
         present = regions[starts]
         self.count = count = max(1, int(np.count_nonzero(waves.amplitudes[present], axis=1).max(initial=0)))
@@ -92,10 +92,16 @@ class CellWaves:
         ends = np.append(starts[1:], len(cells))[: len(starts)]
         self._parts = [slice(a, b) for a, b, any_ in zip(starts, ends, used[:, 0], strict=True) if any_]
 
-        within = np.indices((side, side)).reshape(2, -1).T @ frequencies[present[used[:, 0]]].swapaxes(1, 2)
-        self._bases = (_phasors(within) * used[used[:, 0], None]).view(np.float32)
-        steps = (frequencies * side)[regions]
-        self._phases = _phasors(steps[..., 0] * rows[:, None] + steps[..., 1] * columns[:, None])
+        own = frequencies[present[used[:, 0]]].astype(np.float32)
+        down, across = (_phasors(np.arange(side, dtype=np.float32)[:, None] * own[:, None, :, axis]) for axis in (0, 1))
+        bases = down[:, :, None] * (across * used[used[:, 0], None])[:, None]
+        self._bases = bases.reshape(len(own), side * side, count).view(np.float32)
+        # Whole cycles from one cell to the next do not count. Without them, single precision is enough.
+        steps = frequencies[present] * side
+        steps = (steps - np.rint(steps)).astype(np.float32)
+        cycles = steps[..., 0].repeat(ends - starts, axis=0) * rows.astype(np.float32)[:, None]
+        cycles += steps[..., 1].repeat(ends - starts, axis=0) * columns.astype(np.float32)[:, None]
+        self._phases = _phasors(cycles)
 
     def amplitudes(self) -> np.ndarray:
         """Return (cells, waves): complex amplitudes, which are the same in every cell for a perfect wave."""
@@ -114,8 +120,8 @@ class CellWaves:
 
 
 def _phasors(cycles: np.ndarray) -> np.ndarray:
-    """Return exp(-2 pi i cycles). Single precision is many times faster, and enough once whole cycles are gone."""
-    angles = (cycles - np.rint(cycles)).astype(np.float32) * np.float32(-2 * np.pi)
+    """Return exp(-2 pi i cycles), many times faster than the complex exponential."""
+    angles = cycles * np.float32(-2 * np.pi)
     phasors = np.empty(angles.shape, np.complex64)
     phasors.real, phasors.imag = np.cos(angles), np.sin(angles)
     return phasors
