@@ -29,7 +29,9 @@ class Grid:
     def for_window(cls, shape: tuple[int, ...], window: int, binning: int) -> "Grid":
         quarter = window / binning / 4
         sizes = [(max(1, round(quarter / count)), count) for count in (3, 4, 2)]
-        dot, count = min(sizes, key=lambda size: abs(size[0] * size[1] - quarter) + 0.5 * (size[1] == 2))
+        # Of two that are as near, the larger cell makes less work.
+        sizes.sort(key=lambda size: -size[0] * size[1])
+        dot, count = min(sizes, key=lambda size: abs(size[0] * size[1] - quarter) + 0.51 * (size[1] == 2))
         return cls(shape, window, binning, dot, count)
 
     @property

@@ -26,6 +26,13 @@ def numbered(inside: np.ndarray) -> np.ndarray:
     return np.where(inside, np.cumsum(inside, dtype=np.int32).reshape(inside.shape) - 1, -1)
 
 
+def compacted(values: np.ndarray) -> np.ndarray:
+    """Number whole numbers from 0 without gaps, in their order. Unlike `numpy.unique`, it sorts nothing."""
+    present = np.zeros(values.max(initial=0) + 1, bool)
+    present[values] = True
+    return (np.cumsum(present, dtype=np.int32) - 1)[values]
+
+
 def nearest_inside(inside: np.ndarray) -> np.ndarray:
     """Return (2, rows, columns): the place of the nearest cell that is `inside`."""
     return ndimage.distance_transform_edt(~inside, return_distances=False, return_indices=True)
@@ -58,7 +65,7 @@ def contacts(labels: np.ndarray) -> np.ndarray:
 
 def distinct_pairs(pairs: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """Return the distinct unordered pairs, lower label first, and which of them each given pair is."""
-    low, high = pairs.min(axis=1).astype(np.int64), pairs.max(axis=1)
+    low, high = np.minimum(*pairs.T).astype(np.int64), np.maximum(*pairs.T)
     base = int(high.max(initial=0)) + 1
     codes, which = np.unique(low * base + high, return_inverse=True)
     return np.stack(np.divmod(codes, base), axis=1), which

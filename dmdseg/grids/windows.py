@@ -17,7 +17,10 @@ def disc(radius: float) -> np.ndarray:
 def around(values: np.ndarray, cells: np.ndarray, steps: np.ndarray) -> np.ndarray:
     """Return (cells, steps): the `values` at those steps from each cell, and -1 beyond the edge."""
     reach, width = int(np.abs(steps).max()), values.shape[1]
-    padded = np.pad(values, reach, constant_values=-1)
+    # Only the rows that are needed, so that a few cells cost little in a large grid.
+    top = max(int(cells.min(initial=values.size)) // width - reach, 0)
+    padded = np.pad(values[top : int(cells.max(initial=0)) // width + reach + 1], reach, constant_values=-1)
+    cells = cells - top * width
     centres = cells + cells // width * 2 * reach + reach * (padded.shape[1] + 1)
     return padded.ravel().take(centres[:, None] + steps @ (padded.shape[1], 1))
 
@@ -29,8 +32,9 @@ def windows(
     steps = disc(2.15 * sigma)
     steps = steps[steps.any(axis=1)] if hollow else steps
     inside = around(labels, cells, steps) == regions.astype(labels.dtype)[:, None]
-    counts = np.count_nonzero(inside, axis=1)
-    which = np.flatnonzero(inside) % len(steps)
+    counts = inside.view(np.uint8).sum(axis=1, dtype=np.int32)
+    which = np.broadcast_to(np.arange(len(steps), dtype=np.int16), inside.shape)[inside]
     weights = np.exp(-np.sum(steps**2, axis=1) / (2 * sigma**2)).astype(np.float32)
-    seen = cells.repeat(counts) + (steps @ (labels.shape[1], 1))[which]
-    return sparse.csr_array((weights[which], seen, np.append(0, np.cumsum(counts))), shape=(len(cells), labels.size))
+    seen = cells.astype(np.int32).repeat(counts) + (steps @ (labels.shape[1], 1)).astype(np.int32).take(which)
+    starts = np.append(0, np.cumsum(counts)).astype(np.int32 if len(seen) < 1 << 31 else np.int64)
+    return sparse.csr_array((weights.take(which), seen, starts), shape=(len(cells), labels.size))

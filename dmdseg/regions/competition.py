@@ -2,7 +2,8 @@
 
 import numpy as np
 
-from dmdseg.grids.windows import around, disc
+from dmdseg.grids.graph import compacted
+from dmdseg.grids.windows import disc
 from dmdseg.regions.partition import Partition
 from dmdseg.regions.prediction import REACH, bid
 
@@ -27,20 +28,34 @@ def compete(partition: Partition, active: np.ndarray) -> np.ndarray:
 
 def _beliefs(labels: np.ndarray, regions: np.ndarray, cells: np.ndarray, costs: np.ndarray) -> np.ndarray:
     """Return the chance that each bid wins, given its cost and that neighbours tend to agree (mean-field Potts)."""
-    codes = regions * labels.size + cells
     steps = disc(1.5)[disc(1.5).any(axis=1)]
-    beside = around(np.arange(labels.size).reshape(labels.shape), cells, steps)
-    wanted = regions[:, None] * labels.size + beside
-    allies = np.searchsorted(codes, wanted.T).T.clip(0, len(codes) - 1)
-    allies[(codes[allies] != wanted) | (beside < 0)] = len(codes)
+    allies = _same_region_beside(labels.shape, regions, cells, steps)
     # These weights make the cost of a line nearly the same in every direction.
     pull = (_TENSION / (1 + 2**0.5) / np.hypot(*steps.T)).astype(np.float32)
-    cell = np.unique(cells, return_inverse=True)[1]
+    cell = compacted(cells)
     lowest = np.full(cell.max() + 1, np.inf, np.float32)
     np.minimum.at(lowest, cell, costs)
     likelihood = np.exp(np.maximum(lowest[cell] - costs, -30))
     beliefs = np.append(labels.ravel()[cells] == regions, 0).astype(np.float32)
     for _ in range(_SWEEPS):
-        odds = likelihood * np.exp(beliefs[allies] @ pull)
+        odds = likelihood * np.exp(pull @ beliefs.take(allies))
         beliefs[:-1] = 0.3 * beliefs[:-1] + 0.7 * odds / np.bincount(cell, odds)[cell]
     return beliefs[:-1]
+
+
+def _same_region_beside(
+    shape: tuple[int, ...], regions: np.ndarray, cells: np.ndarray, steps: np.ndarray
+) -> np.ndarray:
+    """Return (steps, bids): the bid that the same region makes a step away, or one past the last if there is none."""
+    # With a spare column and row, no step wraps round into a cell.
+    width, size = shape[1] + 1, (shape[0] + 1) * (shape[1] + 1)
+    codes = regions * size + cells + cells // shape[1]
+    padded, allies = np.append(codes, [-1, -1, -1]), np.empty((len(steps), len(codes)), np.int32)
+    for down in (-1, 0, 1):
+        # The three in a row follow each other, so one search finds them all.
+        at = np.searchsorted(codes, codes + down * width - 1)
+        for across in (-1, 0, 1):
+            found = padded.take(at) == codes + down * width + across
+            allies[(steps == (down, across)).all(axis=1)] = np.where(found, at, len(codes))
+            at += found
+    return allies

@@ -27,7 +27,7 @@ _LEAST_AREA = 6
 _ROUNDS_TO_GROW = 4
 _MOST_ROUNDS = 40
 # A boundary that has come and gone this often in one place only swings, and calls for no further round there.
-_MOST_FLIPS = 3
+_MOST_FLIPS = 4
 
 
 def find_regions(canvas: Canvas, features: np.ndarray) -> tuple[Partition, Cues]:

@@ -9,7 +9,7 @@ from dmdseg.grids.canvas import Canvas
 from dmdseg.grids.cells import depths
 from dmdseg.grids.graph import group_medians, nearest_inside
 from dmdseg.spectra.echoes import find_echoes
-from dmdseg.spectra.survey import survey
+from dmdseg.spectra.survey import glance, survey
 from dmdseg.spectra.waves import Waves
 
 # A region is measured again once this share of its cells has changed.
@@ -28,7 +28,8 @@ class Partition:
     @classmethod
     def of(cls, canvas: Canvas, labels: np.ndarray) -> "Partition":
         count = int(labels.max()) + 1
-        return cls(canvas, labels, survey(canvas, labels, np.arange(count)), np.zeros(count))
+        waves, glanced = glance(canvas, labels, np.arange(count))
+        return cls(canvas, labels, waves, glanced.astype(float))
 
     @cached_property
     def waves(self) -> Waves:
@@ -72,7 +73,9 @@ class Partition:
         outdated = np.flatnonzero(drift > stale * sizes)
         waves = self.surveyed[parent]
         if len(outdated):
-            waves[outdated], drift[outdated] = survey(self.canvas, labels, outdated), 0
+            # A glance counts as one cell of drift, so that it is never taken for exact.
+            measured = glance(self.canvas, labels, outdated) if stale else (survey(self.canvas, labels, outdated), 0)
+            waves[outdated], drift[outdated] = measured
         return Partition(self.canvas, labels, waves, drift, self.stacks, self.cases)
 
 

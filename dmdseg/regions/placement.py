@@ -1,9 +1,12 @@
 """Place the boundaries to the pixel: each dot goes to the region that predicts it best, and the outline is smoothed."""
 
+from collections.abc import Callable, Iterator
+from typing import Any
+
 import numpy as np
 from scipy import ndimage
 
-from dmdseg.grids.graph import nearest_inside, on_boundary
+from dmdseg.grids.graph import compacted, nearest_inside, on_boundary
 from dmdseg.grids.resample import blocks, enlarge, grown, repeat, scaled
 from dmdseg.grids.runs import label_type
 from dmdseg.regions.partition import Partition
@@ -15,8 +18,11 @@ _EVIDENCE_BLUR = 0.4
 _OUTLINE_BLUR = 1.1
 # In nats. Where the image favours neither side, a boundary stays where the cells put it.
 _INERTIA = 1.5
+# In dots.
+_WORTH_A_THREAD = 5000
 
 Box = tuple[slice, ...]
+Done = tuple[int, Box, np.ndarray]
 
 
 def place_boundaries(partition: Partition) -> np.ndarray:
@@ -28,6 +34,11 @@ def place_boundaries(partition: Partition) -> np.ndarray:
     return _to_pixels((dots + 1).astype(label_type(partition.count)), lead, grid.dot * grid.binning)
 
 
+def _over_regions(work: Callable[[Any], Done], regions: list, dots: int) -> Iterator[Done]:
+    """On small regions, threads would only wait for each other."""
+    return stream(work, regions) if dots > _WORTH_A_THREAD * len(regions) else map(work, regions)
+
+
 def _assign_dots(partition: Partition) -> np.ndarray:
     labels, per_cell = partition.labels, partition.canvas.grid.dots_per_cell
     filled = labels if labels.min() >= 0 else labels[*nearest_inside(labels >= 0)]
@@ -37,13 +48,13 @@ def _assign_dots(partition: Partition) -> np.ndarray:
         return dots
     bids = bid(partition, contested, REACH + 0.3, per_cell)
     # Only differences between bids matter. Taking out each dot's best lets costs be blurred up to a bid's rim.
-    cell = np.unique(bids.cells, return_inverse=True)[1]
+    cell = compacted(bids.cells)
     best = np.full((cell.max() + 1, per_cell, per_cell), np.inf, np.float32)
-    np.minimum.at(best, cell, bids.costs)
-    excess = bids.costs - best[cell]
+    np.minimum.at(best.ravel(), (cell[:, None] * per_cell**2 + np.arange(per_cell**2)).ravel(), bids.costs.ravel())
+    excess = (bids.costs - best[cell]).astype(np.float32, copy=False)
     ends = np.searchsorted(bids.regions, np.arange(partition.count + 1))
 
-    def blurred(label: int) -> tuple[int, Box, np.ndarray]:
+    def blurred(label: int) -> Done:
         own = slice(ends[label], ends[label + 1])
         rows, columns = np.divmod(bids.cells[own], labels.shape[1])
         box = slice(rows.min(), rows.max() + 1), slice(columns.min(), columns.max() + 1)
@@ -57,7 +68,7 @@ def _assign_dots(partition: Partition) -> np.ndarray:
         return label, scaled(box, per_cell), np.where(repeat(offered & contested[box], per_cell), cost, np.inf)
 
     lowest = np.full(dots.shape, np.inf, np.float32)
-    for label, box, cost in stream(blurred, np.flatnonzero(np.diff(ends)).tolist()):
+    for label, box, cost in _over_regions(blurred, np.flatnonzero(np.diff(ends)).tolist(), dots.size):
         dots[box][cost < lowest[box]] = label
         np.minimum(lowest[box], cost, out=lowest[box])
     return dots
@@ -71,7 +82,7 @@ def _smooth(dots: np.ndarray, blur: float) -> tuple[np.ndarray, np.ndarray]:
     kernel = (3 - offsets**2) * np.exp(-(offsets**2) / 2)
     kernel /= kernel.sum()
 
-    def votes(item: tuple[int, Box]) -> tuple[int, Box, np.ndarray]:
+    def votes(item: tuple[int, Box]) -> Done:
         label, box = item[0], grown(item[1], int(blur) + 1, dots.shape)
         share = (dots[box] == label).astype(np.float32)
         for axis in (0, 1):
@@ -80,7 +91,7 @@ def _smooth(dots: np.ndarray, blur: float) -> tuple[np.ndarray, np.ndarray]:
 
     winners, best, second = dots.copy(), np.zeros(dots.shape, np.float32), np.zeros(dots.shape, np.float32)
     present = [(label, box) for label, box in enumerate(ndimage.find_objects(dots + 1)) if box]
-    for label, box, share in stream(votes, present):
+    for label, box, share in _over_regions(votes, present, dots.size):
         winners[box][share > best[box]] = label
         np.maximum(second[box], np.minimum(share, best[box]), out=second[box])
         np.maximum(best[box], share, out=best[box])

@@ -5,13 +5,16 @@ Unlike magnitudes over a window, this uses the lattice's phase, and so resolves 
 """
 
 from dataclasses import dataclass
+from itertools import pairwise
 
 import numpy as np
+from scipy import sparse
 
 from dmdseg.grids.graph import group_medians, on_boundary
-from dmdseg.grids.resample import blocks, pool
+from dmdseg.grids.resample import blocks, gather_blocks, pool
 from dmdseg.grids.windows import around, disc, windows
 from dmdseg.regions.partition import Partition
+from dmdseg.runtime.threads import each
 from dmdseg.spectra.waves import CellWaves
 
 # In cells: how far a boundary may move at a time.
@@ -32,6 +35,7 @@ _TAILS = 3
 _BRIGHTNESS_WEIGHT, _LAYER_WEIGHT = 4.0, 12.0
 # An amorphous region's level is this much that of its whole, or it would adapt to any crystal that it took in.
 _UNIFORMITY = 0.7
+_BATCH = 8192
 
 
 @dataclass(frozen=True)
@@ -45,8 +49,7 @@ class Bids:
 
 def bid(partition: Partition, contested: np.ndarray, reach: float, parts: int = 1) -> Bids:
     """Have each region within `reach` cells of a `contested` cell bid for it."""
-    canvas, labels, waves = partition.canvas, partition.labels, partition.waves
-    flat, grid = labels.ravel(), canvas.grid
+    labels, flat = partition.labels, partition.labels.ravel()
     cells = np.flatnonzero(contested)
     near = around(labels, cells, disc(reach))
     near.sort(axis=1)
@@ -58,39 +61,78 @@ def bid(partition: Partition, contested: np.ndarray, reach: float, parts: int = 
         np.sort(np.append(regions, flat[inland]) * np.int64(flat.size) + np.append(cells, inland)), flat.size
     )
 
-    own, cover = flat[cells] == regions, canvas.cell_cover.ravel()[cells]
-    trust = np.where(on_boundary(labels).ravel()[cells], np.float32(RIM_WEIGHT), np.float32(1))
-    nearby = windows(labels, cells, regions, _FIT_BLUR, hollow=True)
+    bidder = _Bidder.of(partition, regions, cells, parts)
+    costs = each(lambda part: _costs(bidder, regions[part], cells[part], part.start), _by_whole_regions(regions))
+    return Bids(regions, cells, np.concatenate(costs))
 
-    def summed(values: np.ndarray) -> np.ndarray:
-        field = np.zeros((flat.size, values.shape[1]), np.float32)
-        field[cells[own]] = values[own] * trust[own, None]
-        return nearby @ field
+
+def _by_whole_regions(regions: np.ndarray) -> list[slice]:
+    """Cut the sorted bids into batches that fit the cache."""
+    cuts = np.unique(np.searchsorted(regions, regions[::_BATCH]))
+    return [slice(start, stop) for start, stop in pairwise([*cuts.tolist(), len(regions)])]
+
+
+@dataclass(frozen=True)
+class _Bidder:
+    """What all batches of bids share. The arrays are over all cells."""
+
+    partition: Partition
+    parts: int
+    own_bid: np.ndarray  # where among the bids the cell's own region's is, or -1
+    on_boundary: np.ndarray
+    near_amorphous: np.ndarray
+    layered: np.ndarray
+    floor: np.float32  # no model is exact, and a blank area must not be infinitely likely
+
+    @classmethod
+    def of(cls, partition: Partition, regions: np.ndarray, cells: np.ndarray, parts: int) -> "_Bidder":
+        canvas, labels = partition.canvas, partition.labels
+        own = np.flatnonzero(labels.ravel()[cells] == regions)
+        own_bid = np.full(labels.size, -1, np.int32)
+        own_bid[cells[own]] = own
+        amorphous = np.append(~partition.waves.crystalline, False)[labels]
+        near_amorphous = _dilated(amorphous, 2 * REACH + 1) if amorphous.any() else amorphous
+        some = np.divmod(cells[:: len(cells) // 2000 + 1], labels.shape[1])
+        floor = np.float32(1e-3 * np.mean(gather_blocks(canvas.samples, canvas.grid.cell, *some) ** 2) + 1e-20)
+        return cls(
+            partition, parts, own_bid, on_boundary(labels), near_amorphous, partition.inside_stacks(REACH), floor
+        )
+
+
+def _costs(bidder: _Bidder, regions: np.ndarray, cells: np.ndarray, first: int) -> np.ndarray:
+    """Price all the bids of some regions, which start at the `first` bid."""
+    canvas, labels, waves = bidder.partition.canvas, bidder.partition.labels, bidder.partition.waves
+    grid, parts, floor = canvas.grid, bidder.parts, bidder.floor
+    own, cover = labels.ravel()[cells] == regions, canvas.cell_cover.ravel()[cells]
+    trust = np.where(bidder.on_boundary.ravel()[cells], np.float32(RIM_WEIGHT), np.float32(1))
+    nearby = windows(labels, cells, regions, _FIT_BLUR, hollow=True)
+    rows = bidder.own_bid[nearby.indices] - first
+    weights = nearby.data * (rows >= 0) * trust[rows.clip(0)]
+    nearby = sparse.csr_array((weights, rows.clip(0), nearby.indptr), shape=(len(cells), len(cells)))
 
     def averaged(values: np.ndarray) -> np.ndarray:
         """Far from any of the region's cells, the cell can only be compared with itself."""
-        return (summed((values * cover)[:, None])[:, 0] + 1e-4 * values) / (weight + 1e-4)
+        return (nearby @ (values * cover).astype(np.float32) + 1e-4 * values) / (weight + 1e-4)
 
-    weight = summed(cover[:, None])[:, 0]
+    weight = nearby @ cover
     local = CellWaves(canvas, waves, regions, cells)
     # Few cells give a noisy amplitude, which is better shrunk.
     noise = (4 * waves.noise / (waves.amplitudes**2 * grid.cell**2 + 1e-30))[:, : local.count].astype(np.float32)
-    fitted = summed(local.amplitudes().view(np.float32)).view(np.complex64)
+    fitted = (nearby @ local.amplitudes().view(np.float32)).view(np.complex64)
     fitted /= weight[:, None] + 0.5 * noise[regions] + np.float32(1e-3)
-    at_rim = _dilated(np.append(~waves.crystalline, False)[labels], 2 * REACH + 1).ravel()[cells]
+    at_rim = bidder.near_amorphous.ravel()[cells]
     left = local.without(fitted * np.where(at_rim, np.float32(_FADING), np.float32(1))[:, None])
     left *= left
-    # No model is exact, and a blank area must not be infinitely likely.
-    floor = np.float32(1e-3 * np.vdot(local.samples, local.samples) / max(local.samples.size, 1) + 1e-20)
     whole = left.mean(axis=1) / np.maximum(cover, 1e-3) + floor
     # A geometric mean, so that a few cells of crystal among the fitted ones do not make vacuum look loud.
     level = averaged(np.log(whole))
-    usual = group_medians(np.log(whole)[own, None], regions[own], len(waves))[regions, 0]
-    level = np.where(waves.crystalline[regions], level, level + _UNIFORMITY * (usual - level))
+    if (amorphous := ~waves.crystalline[regions]).any():
+        usual = group_medians(np.log(whole)[own, None], regions[own], len(waves))[regions, 0]
+        level += amorphous * _UNIFORMITY * (usual - level)
     variance = np.exp(level)[:, None, None]
 
     place = np.divmod(cells, labels.shape[1])
-    brightness = blocks(canvas.background, grid.dots_per_cell)[place]
+    brightness = gather_blocks(canvas.background, grid.dots_per_cell, *place).reshape(-1, *[grid.dots_per_cell] * 2)
     mean = brightness.mean(axis=(1, 2))
     if parts == 1:
         left, brightness, held = whole[:, None, None], mean[:, None, None], cover[:, None, None]
@@ -101,9 +143,9 @@ def bid(partition: Partition, contested: np.ndarray, reach: float, parts: int = 
     by_brightness = np.log1p(offset**2 / 8)
     by_waves = _FREEDOM / 2 * (np.log(variance / floor) + (_TAILS + 1) * np.log1p(left / (_TAILS * variance)))
     # Layers of one stack predict each other's waves too well, so their brightness alone decides.
-    layered = partition.inside_stacks(REACH)[place][:, None, None]
+    layered = bidder.layered[place][:, None, None]
     costs = np.where(layered, _LAYER_WEIGHT * by_brightness, by_waves + _BRIGHTNESS_WEIGHT * by_brightness)
-    return Bids(regions, cells, costs * held)
+    return (costs * held).astype(np.float32, copy=False)
 
 
 def _dilated(inside: np.ndarray, steps: int) -> np.ndarray:

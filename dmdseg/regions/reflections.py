@@ -31,7 +31,7 @@ _MOST_WINDOWS = 12
 _IN_PHASE = 4
 # Most pairs need no windows: crystals with this much proof and coherence and so few stray peaks, whose waves get
 # this many radians out of phase within a window's sigma.
-_CLEAR_PROOF, _CLEAR_COHERENCE, _CLEAR_PATCHY, _FAR = 10.0, 0.7, 0.1, 3.0
+_CLEAR_PROOF, _CLEAR_COHERENCE, _CLEAR_PATCHY, _FAR = 10.0, 0.7, 0.1, 4.5
 _SCRAMBLE = np.uint64(0x9E3779B97F4A7C15)
 
 

@@ -9,7 +9,7 @@ from dmdseg.regions.partition import Partition
 from dmdseg.regions.reflections import judge_reflections
 from dmdseg.regions.steps import judge_steps
 
-# Thickness and bending make brightness wander in earnest, and in a glass its power too. So once a boundary has settled
+# Thickness and bending make brightness wander in earnest, and with it the power of a glass. So once a boundary has settled
 # where the step is largest, it needs this many times the step that proposed it.
 _SETTLED_STEP = 1.4
 
@@ -36,6 +36,7 @@ def judge(partition: Partition, cues: Cues | None) -> Verdicts:
         return Verdicts(pairs, reflections, np.zeros(len(pairs)), np.zeros(len(pairs), bool))
     steps = judge_steps(cues, partition.labels, crystalline)[1]
     layers = crystalline[pairs].all(axis=1) & (reflections < 1) & (steps.argmax(axis=1) == BRIGHTNESS)
+    by_thickness = ~crystalline[pairs].any(axis=1) & (steps[:, BRIGHTNESS] > steps[:, POWER] / 2)
+    steps[by_thickness, POWER] /= _SETTLED_STEP
     steps[:, BRIGHTNESS] /= _SETTLED_STEP
-    steps[~crystalline[pairs].any(axis=1), POWER] /= _SETTLED_STEP
     return Verdicts(pairs, reflections, steps.max(axis=1), layers)

@@ -12,7 +12,7 @@ from importlib import import_module
 from types import ModuleType
 
 DEBUG_VARIABLE = "DMDSEG_DEBUG"
-_TRIM_THRESHOLD, _MMAP_THRESHOLD = -1, -3
+_TRIM_THRESHOLD, _TOP_PAD, _MMAP_THRESHOLD, _ARENAS = -1, -2, -3, -8
 
 
 def take_over() -> None:
@@ -27,6 +27,8 @@ def take_over() -> None:
         # Or glibc hands every strip's memory back to the system, and takes a page fault to get each page again.
         libc.mallopt(_MMAP_THRESHOLD, 16 << 20)
         libc.mallopt(_TRIM_THRESHOLD, 64 << 20)
+        libc.mallopt(_TOP_PAD, 32 << 20)
+        libc.mallopt(_ARENAS, 1)
     if not os.environ.get(DEBUG_VARIABLE):
         # What matters in libraries' complaints reaches the user as our own warnings and errors.
         logging.getLogger().addHandler(logging.NullHandler())

@@ -23,10 +23,13 @@ _FAINTEST = 0.06
 _SLOWEST = 1.5
 _TILE_SAMPLES = 512
 _MOST_TILES = 4
+# A crystal with this much proof and coherence in one tile needs no other to be told from its neighbours.
+_CLEAR_PROOF, _CLEAR_COHERENCE = 50.0, 0.65
 _BATCH_SAMPLES = 1 << 19
 # Boxes of cells are rounded up to these sides, so that many regions share a transform.
 _SIDES = np.array([4, 6, 8, 12, 16, 24, 32, 48, 64, 96, 128, 192, 256, 384, 512])
 _TAPER_CELLS = 4
+_AMPLE_BLOCKS = 200
 
 
 @dataclass(frozen=True)
@@ -42,8 +45,22 @@ class _Subject:
         return tuple(int(_SIDES[np.searchsorted(_SIDES, part.stop - part.start)]) for part in self.tiles[0])
 
 
-def survey(canvas: Canvas, labels: np.ndarray, wanted: np.ndarray) -> Waves:
+def glance(canvas: Canvas, labels: np.ndarray, wanted: np.ndarray) -> tuple[Waves, np.ndarray]:
+    """Like `survey`, but a large, clear crystal is measured on one tile. Also flags where that was done."""
+    sizes = np.bincount(labels.ravel() + 1, minlength=wanted.max(initial=0) + 2)[wanted + 1]
+    is_large = sizes * canvas.grid.cell**2 > _TILE_SAMPLES**2 / 2
+    waves, glanced = Waves.none(len(wanted)), np.zeros(len(wanted), bool)
+    if is_large.any():
+        waves[is_large] = survey(canvas, labels, wanted[is_large], tiles=1)
+        glanced = (waves.proof > _CLEAR_PROOF) & (waves.coherence > _CLEAR_COHERENCE)
+    if not glanced.all():
+        waves[~glanced] = survey(canvas, labels, wanted[~glanced])
+    return waves, glanced
+
+
+def survey(canvas: Canvas, labels: np.ndarray, wanted: np.ndarray, tiles: int = _MOST_TILES) -> Waves:
     """Measure the `wanted` regions of a partition of the cells. The table has a row for each of them."""
+    tile_cells = max(_TILE_SAMPLES // canvas.grid.cell, 4)
     labels = np.where(canvas.cell_cover > 0.5, labels, -1)
     count = max(int(labels.max()), int(wanted.max(initial=0))) + 1
     boxes = ndimage.find_objects(labels + 1, count)
@@ -52,9 +69,7 @@ def survey(canvas: Canvas, labels: np.ndarray, wanted: np.ndarray) -> Waves:
     by_shape: dict[tuple[int, ...], list[_Subject]] = {}
     for label in wanted.tolist():
         if box := boxes[label]:
-            subject = _Subject(
-                label, _tiles(labels, label, box, max(_TILE_SAMPLES // canvas.grid.cell, 4)), ramps[label]
-            )
+            subject = _Subject(label, _tiles(labels, label, box, tile_cells)[:tiles], ramps[label])
             by_shape.setdefault(subject.shape, []).append(subject)
     batches = []
     for (rows, columns), subjects in by_shape.items():
@@ -67,7 +82,7 @@ def survey(canvas: Canvas, labels: np.ndarray, wanted: np.ndarray) -> Waves:
 
 
 def _tiles(labels: np.ndarray, label: int, box: Box, most: int) -> list[Box]:
-    """Cover the region with equal tiles of at most `most` cells a side, and keep the fullest."""
+    """Cover the region with equal tiles of at most `most` cells a side, the fullest first."""
     if all(part.stop - part.start <= most for part in box):
         return [box]
     spans = []
@@ -76,7 +91,7 @@ def _tiles(labels: np.ndarray, label: int, box: Box, most: int) -> list[Box]:
         size = -(-(part.stop - part.start) // count)
         spans.append([slice(at, at + size) for at in np.linspace(part.start, part.stop - size, count).astype(int)])
     filled = [(np.count_nonzero(labels[tile] == label), tile) for tile in product(*spans)]
-    return [tile for cells, tile in sorted(filled, key=lambda item: -item[0])[:_MOST_TILES] if cells]
+    return [tile for cells, tile in sorted(filled, key=lambda item: -item[0]) if cells]
 
 
 def _measure(canvas: Canvas, labels: np.ndarray, depth: np.ndarray, batch: list[_Subject]) -> Waves:
@@ -182,12 +197,16 @@ def _widespread(
     periodic = waves.amplitudes[owners, 0] > 0
     if not periodic.any():
         return own
-    owners, places, weights = owners[periodic], places[periodic], weights[periodic]
-    extent = canvas.cell_cover.shape
-    local = CellWaves(canvas, waves, owners, np.ravel_multi_index(tuple(places.T), extent)).amplitudes()
-    count, cells = local.shape[1], np.arange(len(owners))
+    count, extent = np.count_nonzero(waves.amplitudes, axis=1).max(), canvas.cell_cover.shape
     contrast = waves.amplitudes[:, :count] ** 2 * canvas.grid.cell**2 / (4 * waves.noise[:, :count] + 1e-30)
     sides = 2 ** np.ceil(np.log2(np.sqrt(8 / (contrast + 1e-30)))).clip(1, 5) * (contrast > 0)
+    # Of a region with hundreds of blocks, a quarter will do.
+    largest = sides.max(axis=1).clip(1).astype(int)
+    is_ample = np.bincount(owners, minlength=len(waves)) > _AMPLE_BLOCKS * largest**2
+    kept = periodic & ~(is_ample[owners] & (places // largest[owners, None] % 2).any(axis=1))
+    owners, places, weights = owners[kept], places[kept], weights[kept]
+    local = CellWaves(canvas, waves, owners, np.ravel_multi_index(tuple(places.T), extent)).amplitudes()
+    count, cells = local.shape[1], np.arange(len(owners))
     for side in np.unique(sides[sides > 0]).astype(int):
         codes, block = np.unique(
             np.ravel_multi_index((owners, *(places // side).T), (len(waves), *extent)), return_inverse=True

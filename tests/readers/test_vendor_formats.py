@@ -133,7 +133,8 @@ def test_the_image_under_a_4d_cube(name):
 def test_velox_images_beside_an_eds_stream_and_no_log_on_standard_output():
     described = (
         b'{"BinaryResult": {"Detector": "HAADF", "PixelSize": {"width": "2e-11", "height": "2e-11"}, "PixelUnitX": "m",'
-        b' "PixelUnitY": "m", "Offset": {"x": "0", "y": "0"}}, "Detectors": {}, "Acquisition": {}, "CustomProperties": {},'
+        b' "PixelUnitY": "m", "Offset": {"x": "0", "y": "0"}}, "Detectors": {}, "Acquisition": {}, '
+        b' "CustomProperties": {},'
         b' "Scan": {"FrameTime": "1"}}'
     )
     with h5py.File("x.emd", "w") as file:
