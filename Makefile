@@ -21,6 +21,7 @@ lint: $(READY)
 
 # PYSTEM is an interpreter that has pySTEM; see docs/speed.md.
 bench: $(READY)
+	$(BIN)/python -m compileall -q dmdseg
 	$(BIN)/python benchmarks/speed.py $(if $(PYSTEM),--pystem $(PYSTEM))
 
 accuracy: $(READY)

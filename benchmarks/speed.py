@@ -16,14 +16,17 @@ import tifffile
 HERE = Path(__file__).parent
 sys.path.insert(0, str(HERE.parent / "sample_images"))
 
-from scoring import accuracy  # noqa: E402
+from scoring import accuracy, f1  # noqa: E402
 from simulate import grains  # noqa: E402
 
 DMDSEG = [str(Path(sys.executable).with_name("dmdseg")), "segment"]
 PERIODS = (8, 11, 14)
 # The same size of grain from 1024 up, so that time per pixel can be compared.
 GRAINS = {512: 5, 1024: 6, 2048: 25, 4096: 100, 16384: 1600}
-LEAST_ACCURACY = 0.97
+LEAST_ACCURACY, LEAST_F1 = 0.97, 0.94
+# Grains seven periods across, at 2048 px.
+FINE_PERIOD, FINE_GRAINS = 6.5, 2000
+PHASES = ("Au", "Pt", "Ni", "Fe", "Si", "GaAs", "MgO", "CeO2", "ZnO", "rutile")
 # A child's peak memory starts from its parent's, so a small process has to be the parent.
 LAUNCHER = """
 import resource, subprocess, sys, time
@@ -53,9 +56,9 @@ def timed(*command: object, repeats: int = 1, one_core: bool = False) -> Timing:
     return sorted(runs, key=lambda run: run.seconds)[repeats // 2]
 
 
-def make_image(folder: Path, size: int, period: float, seed: int = 0) -> tuple[Path, np.ndarray]:
-    scene = grains((size, size), GRAINS[size], period, seed)
-    path = folder / f"{size}-{period}-{seed}.tif"
+def make_image(folder: Path, size: int, period: float, seed: int = 0, count: int = 0) -> tuple[Path, np.ndarray]:
+    scene = grains((size, size), count or GRAINS[size], period, seed, least_turn=12 if count else 6)
+    path = folder / f"{size}-{period}-{seed}-{count}.tif"
     tifffile.imwrite(path, scene.render(seed, dose=20))
     return path, scene.truth
 
@@ -93,22 +96,38 @@ def compare(what: str, first: float, second: float) -> None:
 
 def time_peers(folder: Path, pystem: str | None) -> None:
     out, labels, oracle = folder / "out", folder / "peer.npy", HERE.parent / "tests" / "oracle.py"
-    if pystem:
-        image, _ = make_image(folder, 2048, 11)
-        ours = timed(*DMDSEG, image, "-o", out, repeats=5)
-        compare("2048: pySTEM / dmdseg", timed(pystem, HERE / "run_pystem.py", image, labels).seconds, ours.seconds)
-    image, _ = make_image(folder, 1024, 11)
-    ours = timed(*DMDSEG, image, "-o", out, repeats=5)
-    compare(
-        "1024: literal recipe / dmdseg",
-        timed(sys.executable, oracle, image, GRAINS[1024], labels).seconds,
-        ours.seconds,
-    )
+    for period in (11, 8) if pystem else ():
+        image, _ = make_image(folder, 2048, period)
+        ours, peer = timed(*DMDSEG, image, "-o", out, repeats=5), timed(pystem, HERE / "run_pystem.py", image, labels)
+        compare(f"2048, period {period}: pySTEM / dmdseg", peer.seconds, ours.seconds)
     image, _ = make_image(folder, 512, 11)
     literal = timed(sys.executable, oracle, image, GRAINS[512], labels)
     ours = timed(*DMDSEG, image, "-o", out, "--method", "published", "-d", 50, "-r", 13, "-k", GRAINS[512], repeats=3)
     checked(out, image, np.load(labels))
     compare("512: literal recipe / `--method published`", literal.seconds, ours.seconds)
+
+
+def time_fine_grains(folder: Path) -> None:
+    out, runs = folder / "out", {}
+    for size, count in ((2048, 5), (2048, FINE_GRAINS), (4096, 4 * FINE_GRAINS)):
+        image, truth = make_image(folder, size, FINE_PERIOD, count=count)
+        run = timed(*DMDSEG, image, "-o", out, repeats=3 if size == 2048 else 1)
+        if (score := f1(truth, tifffile.imread(out / f"{image.stem}.labels.tif"))) < LEAST_F1:
+            sys.exit(f"{image.name}: an F1 of {score:.3f} is below {LEAST_F1}")
+        runs[count] = run.seconds, f"{size}, {count} grains (F1 {score:.3f}, {run.megabytes:.0f} MB)"
+    for first, second in ((FINE_GRAINS, 5), (4 * FINE_GRAINS, FINE_GRAINS)):
+        compare(f"{runs[first][1]} / {second} grains", runs[first][0], runs[second][0])
+
+
+def time_options(folder: Path) -> None:
+    for count, period, repeats in ((100, 11, 3), (FINE_GRAINS, FINE_PERIOD, 1)):
+        command = [*DMDSEG, make_image(folder, 2048, period, count=count)[0], "-o", folder / "out"]
+        phases = ["--pixel-size", f"{0.2355 / period}nm", *(word for name in PHASES for word in ("--phase", name))]
+        plain = timed(*command, repeats=repeats).seconds
+        for name, words in (("`--particles`", ["--particles"]), ("ten phases", phases), ("`--strain`", ["--strain"])):
+            compare(
+                f"2048, {count} grains: with {name} / without", timed(*command, *words, repeats=repeats).seconds, plain
+            )
 
 
 def time_folder(folder: Path) -> None:
@@ -133,6 +152,8 @@ def main() -> None:
         print("\n| Comparison | First (s) | Second (s) | Ratio |\n|---|---|---|---|")
         compare("512 / `import numpy, scipy.ndimage, tifffile`", seconds[512], imports.seconds)
         compare("4096 / 2048", seconds[4096], seconds[2048])
+        time_fine_grains(folder)
+        time_options(folder)
         time_folder(folder)
         if not arguments.quick:
             compare("16384 / 16 images of 4096", seconds[16384], 16 * seconds[4096])

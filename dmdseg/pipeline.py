@@ -112,7 +112,8 @@ def measure(findings: Findings, micrograph: Micrograph, settings: Settings, mode
     supported = count_for_classes(findings) if by_class else findings.supported
     count = settings.clusters or max(supported, settings.classes or 1)
     runs = findings.hierarchy.cut(count)
-    partition = findings.surveyed(runs)
+    # What follows starts from this survey, and need not repeat it.
+    findings = replace(findings, partition=(partition := findings.surveyed(runs)))
     lattices, doubts = lattices_of(analysis.canvas, partition.waves), find_doubts(partition, findings.cues)
     units = Units.of(analysis, micrograph.pixel_size_nm)
     regions = measure_regions(runs, lattices, _classes(findings, runs, lattices, settings, model), doubts, units)

@@ -6,8 +6,11 @@ import json
 import os
 import secrets
 from collections.abc import Iterable, Sequence
+from functools import partial
 from pathlib import Path
 from typing import Any
+
+_LONG_LIST = 100
 
 
 def printable(text: object) -> str:
@@ -26,8 +29,17 @@ def phase_text(match: dict[str, Any]) -> str:
     return f"{match['name']} {miller(match['zone_axis'], '[]') if match['zone_axis'] else planes}"
 
 
-def as_json(content: Any) -> bytes:
-    return (json.dumps(content, indent=1, ensure_ascii=False, allow_nan=False) + "\n").encode("utf-8", "replace")
+def as_json(content: dict[str, Any]) -> bytes:
+    """Indented, but a long list has an item a line: Python indents ten times more slowly than it encodes."""
+
+    def encoded(value: Any) -> str:
+        dump = partial(json.dumps, ensure_ascii=False, allow_nan=False)
+        if isinstance(value, list) and len(value) > _LONG_LIST:
+            return "[\n  " + ",\n  ".join(map(dump, value)) + "\n ]"
+        return dump(value, indent=1).replace("\n", "\n ")
+
+    fields = ",\n".join(f" {json.dumps(key)}: {encoded(value)}" for key, value in content.items())
+    return f"{{\n{fields}\n}}\n".encode("utf-8", "replace")
 
 
 def as_csv(header: Sequence[str], rows: Iterable[Sequence[object]]) -> str:
@@ -53,9 +65,9 @@ def as_cell(value: object) -> object:
 
 def write_whole(path: Path, content: bytes) -> None:
     """Replace a file in one step, so that it is never seen half written."""
-    partial = path.with_name(f".{secrets.token_hex(6)}.partial")
+    draft = path.with_name(f".{secrets.token_hex(6)}.partial")
     try:
-        partial.write_bytes(content)
-        os.replace(partial, path)
+        draft.write_bytes(content)
+        os.replace(draft, path)
     finally:
-        partial.unlink(missing_ok=True)
+        draft.unlink(missing_ok=True)

@@ -29,6 +29,11 @@ def enlarge(values: np.ndarray, factor: int, rows: slice = slice(None)) -> np.nd
     return _interpolate(wide, np.arange(top, bottom) - first * factor, factor, axis=0)
 
 
+def enlarge_rows(values: np.ndarray, factor: int) -> np.ndarray:
+    """The same, down the columns only."""
+    return _interpolate(values, np.arange(len(values) * factor), factor, axis=0)
+
+
 def _interpolate(values: np.ndarray, fine: np.ndarray, factor: int, axis: int) -> np.ndarray:
     last = values.shape[axis] - 1
     position = np.clip((fine + 0.5) / factor - 0.5, 0, last)

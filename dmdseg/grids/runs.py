@@ -105,9 +105,11 @@ class Runs:
         kept = areas >= smallest
         order = np.lexsort((-areas, origins))
         kept[order[np.diff(origins[order], prepend=-1) > 0]] = True
+        kept &= areas >= least
+        if kept[1:].all():
+            return pieces
         names = np.arange(len(areas))
         pairs, sides = pieces.borders()
-        kept &= areas >= least
         pairs = np.concatenate([pairs, pairs[:, ::-1]])[np.argsort(-np.tile(sides, 2), kind="stable")]
         # Where a mask has cut off specks alone, the largest of them stays.
         island = components(len(areas), *pairs.T)

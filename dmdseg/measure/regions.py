@@ -105,15 +105,12 @@ def with_appearance(region: Region, intensity: float, turn: Orientation | None) 
 
 
 def _reflections(lattice: Lattice, units: Units) -> tuple[Reflection, ...]:
-    spacings = units.binning / np.hypot(*lattice.frequencies.T)
+    spacings, waves = units.binning / np.hypot(*lattice.frequencies.T), units.waves(lattice)
+    # Rounded first, or a hair below 0 would come out as 180.
+    angles = (np.angle(waves, deg=True).round(4) % 180).round(4)
+    columns = np.stack([spacings, 1 / np.abs(waves), angles, units.amplitudes(lattice)], axis=1).tolist()
     reflections = [
-        Reflection(
-            spacing_px=float(spacing),
-            spacing_nm=float(1 / abs(wave)) if units.pixel_size_nm else None,
-            # Rounded first, or a hair below 0 would come out as 180.
-            angle_deg=round(round(float(np.angle(wave, deg=True)), 4) % 180, 4),
-            amplitude=float(amplitude),
-        )
-        for spacing, wave, amplitude in zip(spacings, units.waves(lattice), units.amplitudes(lattice), strict=True)
+        Reflection(spacing_px, spacing if units.pixel_size_nm else None, angle, amplitude)
+        for spacing_px, spacing, angle, amplitude in columns
     ]
     return tuple(sorted(reflections, key=lambda reflection: -reflection.amplitude))

@@ -18,6 +18,8 @@ from dmdseg.regions.merging import PATCH_COST
 from dmdseg.regions.partition import Partition
 from dmdseg.regions.placement import place_boundaries
 
+_OFFERS = 100
+
 
 class Hierarchy(ABC):
     fewest: int  # the number of pieces that the mask leaves
@@ -121,12 +123,20 @@ class _Splitter:
         self._cells = cell_labels(leaves, canvas.grid)
         self._splits: list[tuple[int, float]] = []
         self._offers: list[tuple[float, int, tuple[slice, ...], np.ndarray]] = []
-        for label, box in enumerate(ndimage.find_objects(self._pixels)):
-            self._offer(label, box)
+        self._boxes = ndimage.find_objects(self._pixels)
+        # Of thousands of regions, only those whose features vary most are examined at first.
+        core = cores(self._cells)
+        centres, sizes = means(features, core, leaves.count)
+        squares = means(np.einsum("yxn,yxn->yx", features, features)[..., None], core, leaves.count)[0][:, 0]
+        self._waiting = np.argsort(sizes * (squares - np.sum(centres**2, axis=1)), kind="stable").tolist()
 
     def reach(self, count: int) -> tuple[Runs, list[tuple[int, float]]]:
         """Split until there are `count` regions. Returns them, and each split's parent and cost."""
-        while self._count < count and self._offers:
+        while self._count < count:
+            while self._waiting and len(self._offers) < _OFFERS + 2 * len(self._splits):
+                self._offer(label := self._waiting.pop(), self._boxes[label])
+            if not self._offers:
+                break
             loss, label, box, halves = heapq.heappop(self._offers)
             if self._split(label, box, halves):
                 self._splits.append((label, -loss))

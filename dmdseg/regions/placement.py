@@ -1,13 +1,14 @@
 """Place the boundaries to the pixel: each dot goes to the region that predicts it best, and the outline is smoothed."""
 
 from collections.abc import Callable, Iterator
+from functools import cache, partial
 from typing import Any
 
 import numpy as np
 from scipy import ndimage
 
 from dmdseg.grids.graph import compacted, nearest_inside, on_boundary
-from dmdseg.grids.resample import blocks, enlarge, grown, repeat, scaled
+from dmdseg.grids.resample import blocks, enlarge_rows, grown, repeat, scaled
 from dmdseg.grids.runs import label_type
 from dmdseg.regions.partition import Partition
 from dmdseg.regions.prediction import REACH, bid
@@ -19,7 +20,7 @@ _OUTLINE_BLUR = 1.1
 # In nats. Where the image favours neither side, a boundary stays where the cells put it.
 _INERTIA = 1.5
 # In dots.
-_WORTH_A_THREAD = 5000
+_WORTH_A_THREAD, _LARGEST_MATRIX = 5000, 256
 
 Box = tuple[slice, ...]
 Done = tuple[int, Box, np.ndarray]
@@ -32,6 +33,19 @@ def place_boundaries(partition: Partition) -> np.ndarray:
         return np.ones([n * grid.cell_pixels for n in labels.shape], np.uint16)
     dots, lead = _smooth(_assign_dots(partition), _OUTLINE_BLUR * grid.dots_per_cell)
     return _to_pixels((dots + 1).astype(label_type(partition.count)), lead, grid.dot * grid.binning)
+
+
+class _Separable:
+    """A linear filter down the columns, applied along both axes. For small boxes, its matrix is many times faster."""
+
+    def __init__(self, down: Callable[[np.ndarray], np.ndarray]) -> None:
+        self._down = down
+        self._matrix = cache(lambda size: down(np.eye(size, dtype=np.float32)))
+
+    def __call__(self, values: np.ndarray) -> np.ndarray:
+        if max(values.shape) > _LARGEST_MATRIX:
+            return self._down(self._down(values.T).T)
+        return self._matrix(len(values)) @ values @ self._matrix(values.shape[1]).T
 
 
 def _over_regions(work: Callable[[Any], Done], regions: list, dots: int) -> Iterator[Done]:
@@ -54,6 +68,11 @@ def _assign_dots(partition: Partition) -> np.ndarray:
     excess = (bids.costs - best[cell]).astype(np.float32, copy=False)
     ends = np.searchsorted(bids.regions, np.arange(partition.count + 1))
 
+    blur_evidence = _Separable(
+        partial(ndimage.gaussian_filter1d, sigma=_EVIDENCE_BLUR * per_cell, axis=0, mode="nearest", truncate=2.5)
+    )
+    soft_cells = _Separable(lambda cells: enlarge_rows(ndimage.gaussian_filter1d(cells, 1.0, axis=0), per_cell))
+
     def blurred(label: int) -> Done:
         own = slice(ends[label], ends[label + 1])
         rows, columns = np.divmod(bids.cells[own], labels.shape[1])
@@ -63,8 +82,7 @@ def _assign_dots(partition: Partition) -> np.ndarray:
         blocks(cost, per_cell)[place] = excess[own]
         offered = np.zeros(is_own.shape, bool)
         offered[place] = True
-        cost = ndimage.gaussian_filter(cost, _EVIDENCE_BLUR * per_cell, mode="nearest", truncate=2.5)
-        cost -= _INERTIA * enlarge(ndimage.gaussian_filter(is_own.astype(np.float32), 1.0), per_cell)
+        cost = blur_evidence(cost) - _INERTIA * soft_cells(is_own.astype(np.float32))
         return label, scaled(box, per_cell), np.where(repeat(offered & contested[box], per_cell), cost, np.inf)
 
     lowest = np.full(dots.shape, np.inf, np.float32)
@@ -80,14 +98,11 @@ def _smooth(dots: np.ndarray, blur: float) -> tuple[np.ndarray, np.ndarray]:
     offsets = np.arange(-reach, reach + 1) / blur
     # Unlike a Gaussian, this kernel has no second moment, so it does not shrink round grains.
     kernel = (3 - offsets**2) * np.exp(-(offsets**2) / 2)
-    kernel /= kernel.sum()
+    vote = _Separable(partial(ndimage.correlate1d, weights=kernel / kernel.sum(), axis=0, mode="nearest"))
 
     def votes(item: tuple[int, Box]) -> Done:
         label, box = item[0], grown(item[1], int(blur) + 1, dots.shape)
-        share = (dots[box] == label).astype(np.float32)
-        for axis in (0, 1):
-            share = ndimage.correlate1d(share, kernel, axis, mode="nearest")
-        return label, box, share
+        return label, box, vote((dots[box] == label).astype(np.float32))
 
     winners, best, second = dots.copy(), np.zeros(dots.shape, np.float32), np.zeros(dots.shape, np.float32)
     present = [(label, box) for label, box in enumerate(ndimage.find_objects(dots + 1)) if box]

@@ -14,6 +14,7 @@ from dmdseg.grids.graph import contacts, distinct_pairs, group_sums, on_boundary
 from dmdseg.grids.runs import Runs
 from dmdseg.grids.windows import windows
 from dmdseg.regions.prediction import RIM_WEIGHT
+from dmdseg.runtime.threads import each
 from dmdseg.spectra.peaks import friedel_distances
 from dmdseg.spectra.waves import CellWaves, Waves
 
@@ -27,6 +28,8 @@ _SIGNIFICANT = 8.0
 # The windows' sigmas, in cells.
 _WIDTHS = np.array([1.4, 2.0, 2.8, 4.0, 5.6, 8.0])
 _MOST_WINDOWS = 12
+# In windows, each counted by the square of its sigma.
+_BATCH = 6000
 # In cells: two waves are the same if they keep in phase over this distance.
 _IN_PHASE = 4
 # Most pairs need no windows: crystals with this much proof and coherence and so few stray peaks, whose waves get
@@ -66,21 +69,36 @@ def judge_reflections(
     cases[unknown[evident]] = np.inf
     sigmas *= np.isnan(cases).repeat(2)
     significance, ratio = np.zeros(len(owners)), np.ones(len(owners))
-    for sigma in np.unique(sigmas[sigmas > 0]):
-        chosen = np.flatnonzero(sigmas == sigma)
-        counts = np.ceil(lengths[chosen] / (2 * sigma)).astype(int).clip(1, _MOST_WINDOWS)
-        of_window = np.repeat(np.arange(len(chosen)), counts)
-        along = (np.arange(len(of_window)) - (np.cumsum(counts) - counts)[of_window] + 0.5) / counts[of_window]
+    counts = np.ceil(lengths / (2 * sigmas.clip(_WIDTHS[0]))).astype(int).clip(1, _MOST_WINDOWS)
+
+    def weigh(chosen: np.ndarray) -> None:
+        own = counts[chosen]
+        of_window = np.repeat(np.arange(len(chosen)), own)
+        along = (np.arange(len(of_window)) - (np.cumsum(own) - own)[of_window] + 0.5) / own[of_window]
         ends = touching[starts[chosen][of_window] + (along * lengths[chosen][of_window]).astype(int)]
         ends = np.where(labels.ravel()[ends[:, :1]] == owners[chosen][of_window, None], ends, ends[:, ::-1])
         claims = _Claims(owners[chosen], others[chosen], of_window, ends)
-        significance[chosen], ratio[chosen] = _weigh(canvas, labels, waves, claims, sigma)
+        significance[chosen], ratio[chosen] = _weigh(canvas, labels, rims, waves, claims, sigmas[chosen[0]])
+
+    rims = on_boundary(labels)
+    each(weigh, _batches(owners, sigmas, counts))
     # A claim needs both: a difference that noise does not make, and one that is large.
     perfection = waves.coherence[pairs].min(axis=1).clip(0.65, 1).repeat(2)
     lacking = np.where(waves.crystalline[others], _LACKING_IN_CRYSTAL * perfection, _LACKING)
     cases = np.where(np.isnan(cases), np.minimum(significance, lacking / ratio).reshape(-1, 2).max(axis=1), cases)
     known.update(zip(keys, cases.tolist(), strict=True))
     return pairs, cases
+
+
+def _batches(owners: np.ndarray, sigmas: np.ndarray, counts: np.ndarray) -> list[np.ndarray]:
+    """Group the claims by their windows' width, and then by owner into batches that fit the cache."""
+    batches = []
+    for sigma in np.unique(sigmas[sigmas > 0]):
+        chosen = np.flatnonzero(sigmas == sigma)
+        chosen = chosen[np.argsort(owners[chosen], kind="stable")]
+        work = np.cumsum(counts[chosen]) * sigma**2 // _BATCH
+        batches += np.split(chosen, np.flatnonzero(np.diff(work)) + 1)
+    return batches
 
 
 def _fingerprints(labels: np.ndarray, waves: Waves) -> np.ndarray:
@@ -113,10 +131,12 @@ def _window_sigmas(canvas: Canvas, waves: Waves) -> np.ndarray:
     return _WIDTHS[np.abs(np.log(wanted[:, None] / _WIDTHS)).argmin(axis=1)]
 
 
-def _weigh(canvas: Canvas, labels: np.ndarray, waves: Waves, claims: _Claims, sigma: float) -> tuple[np.ndarray, ...]:
+def _weigh(
+    canvas: Canvas, labels: np.ndarray, rims: np.ndarray, waves: Waves, claims: _Claims, sigma: float
+) -> tuple[np.ndarray, ...]:
     """Return each claim's evidence over what is needed, and the share of the amplitude that the other side has."""
     owners, others = claims.owners, claims.others
-    here, there, noise = _read_both_sides(canvas, labels, waves, claims, sigma)
+    here, there, noise = _read_both_sides(canvas, labels, rims, waves, claims, sigma)
     # A wave that the other side has further in is only dimmed here, by a defect or by thickness.
     distances = friedel_distances(waves.frequencies[owners, : here.shape[1], None], waves.frequencies[others, None])
     same = np.exp(-((2 * np.pi * _IN_PHASE * canvas.grid.cell * distances) ** 2))
@@ -127,12 +147,12 @@ def _weigh(canvas: Canvas, labels: np.ndarray, waves: Waves, claims: _Claims, si
 
 
 def _read_both_sides(
-    canvas: Canvas, labels: np.ndarray, waves: Waves, claims: _Claims, sigma: float
+    canvas: Canvas, labels: np.ndarray, rims: np.ndarray, waves: Waves, claims: _Claims, sigma: float
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """Return three of (claims, waves): each side's power along the boundary, and the noise of their difference."""
     claim, cells = claims.of_window, claims.ends.T.ravel()
     seen = windows(labels, cells, labels.ravel()[cells], sigma)
-    seen.data *= np.where(on_boundary(labels).ravel(), np.float32(RIM_WEIGHT), np.float32(1))[seen.indices]
+    seen.data *= np.where(rims.take(seen.indices), np.float32(RIM_WEIGHT), np.float32(1))
     covered = seen.data * canvas.cell_cover.ravel()[seen.indices]
     window = np.repeat(np.arange(len(cells)), np.diff(seen.indptr))
     weight = np.bincount(window, covered, len(cells)) + 1e-9

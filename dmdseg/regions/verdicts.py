@@ -9,8 +9,8 @@ from dmdseg.regions.partition import Partition
 from dmdseg.regions.reflections import judge_reflections
 from dmdseg.regions.steps import judge_steps
 
-# Thickness and bending make brightness wander in earnest, and with it the power of a glass. So once a boundary has settled
-# where the step is largest, it needs this many times the step that proposed it.
+# Thickness and bending make brightness wander in earnest, and with it the power of a glass. So once a boundary has
+# settled where the step is largest, it needs this many times the step that proposed it.
 _SETTLED_STEP = 1.4
 
 
