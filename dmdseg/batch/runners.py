@@ -1,4 +1,4 @@
-"""Run tasks here, in worker processes, or on a Dask cluster. Each yields outcomes as they finish."""
+"""Run tasks in worker processes, or on a Dask cluster. Each yields outcomes as they finish."""
 
 import multiprocessing
 import os
@@ -16,13 +16,6 @@ from dmdseg.runtime.threads import THREADS_VARIABLE, available_cores
 
 _DIED = "its worker died, most likely for lack of memory; run fewer at once, or --crop the image"
 _CONNECT_SECONDS = 10
-
-
-def run_here(job: Job, tasks: list[Task]) -> Iterator[Outcome]:
-    if tasks:
-        import_higra_lean()
-    for task in tasks:
-        yield process(job, task)
 
 
 def run_in_processes(job: Job, tasks: list[Task], jobs: int) -> Iterator[Outcome]:

@@ -1,6 +1,7 @@
 """Do one task, from reading to writing. This is all that a worker runs."""
 
 import os
+from collections.abc import Iterator
 from dataclasses import replace
 from pathlib import Path
 
@@ -8,7 +9,14 @@ from dmdseg.batch.job import Job, Outcome, Task
 from dmdseg.batch.store import Report
 from dmdseg.errors import one_line
 from dmdseg.runtime import progress
-from dmdseg.runtime.process import DEBUG_VARIABLE
+from dmdseg.runtime.process import DEBUG_VARIABLE, import_higra_lean
+
+
+def run_here(job: Job, tasks: list[Task]) -> Iterator[Outcome]:
+    if tasks:
+        import_higra_lean()
+    for task in tasks:
+        yield process(job, task)
 
 
 def process(job: Job, task: Task) -> Outcome:

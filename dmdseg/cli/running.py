@@ -8,12 +8,12 @@ from typing import Any
 
 import click
 
-from dmdseg.batch import runners
 from dmdseg.batch.claims import clear_leftovers
 from dmdseg.batch.command_line import retyped
 from dmdseg.batch.job import Job, Outcome, Reading, Task
 from dmdseg.batch.planning import plan
 from dmdseg.batch.store import Store
+from dmdseg.batch.work import run_here
 from dmdseg.cli.display import Console, describe, describe_pool
 from dmdseg.cli.options import as_usage_error
 from dmdseg.readers.images import inspect
@@ -107,12 +107,15 @@ def _outcomes(
 ) -> Iterator[Outcome]:
     yield from (item for item in planned if isinstance(item, Outcome))
     tasks = [item for item in planned if isinstance(item, Task)]
-    if scheduler and tasks:
+    if not tasks or (not scheduler and min(jobs, len(tasks)) == 1):
+        yield from run_here(job, tasks)
+        return
+    from dmdseg.batch import runners
+
+    if scheduler:
         yield from runners.run_on_cluster(job, tasks, scheduler, console.complain)
-    elif min(jobs, len(tasks)) > 1:
-        yield from runners.run_in_processes(job, tasks, min(jobs, len(tasks)))
     else:
-        yield from runners.run_here(job, tasks)
+        yield from runners.run_in_processes(job, tasks, min(jobs, len(tasks)))
 
 
 def _tell(console: Console, outcome: Outcome, job: Job, alone: bool) -> None:

@@ -15,7 +15,7 @@ from dmdseg.phases.zones import Zones
 # A candidate with this share of the best one's probability cannot be ruled out.
 _TIE = 0.03
 # Below this, it is far more likely that the region is none of the candidates.
-_LEAST_PROBABILITY = 0.02
+_LEAST_PROBABILITY = 0.1
 # In 1/nm. No microscope resolves finer planes, so a calibration that gives them is wrong.
 _FARTHEST_SPOT = 25.0
 # A twin's plane is among this many of a zone's widest; the two sides agree to this share of a spot's distance.

@@ -6,6 +6,9 @@ from scipy import ndimage
 from dmdseg.grids.graph import components
 from dmdseg.grids.resample import grown
 from dmdseg.grids.runs import Runs
+from dmdseg.runtime.threads import each
+
+Mark = tuple[tuple[slice, ...], np.ndarray]  # a box, and the pixels in it
 
 # In pixels.
 _SHORTEST_BAR = 24
@@ -16,30 +19,40 @@ _MOST_STROKES = 80
 
 def find_graphics(pixels: np.ndarray, valid: np.ndarray | None) -> np.ndarray | None:
     """Return the pixels of the marks in the image's brightest or darkest value, if there are any."""
-    graphics = _frame(pixels)
     low, high = float(pixels.min()), float(pixels.max())
     # The tolerance is for the ringing of JPEG.
-    for ink in (pixels >= high - 0.08 * (high - low), pixels <= low + 0.04 * (high - low)):
-        if valid is not None:
-            ink &= valid
-        if not _SHORTEST_BAR <= np.count_nonzero(ink) <= 0.06 * ink.size:
-            continue
-        for box in _drawn_shapes(pixels, ink, high - low):
+    searches = [
+        lambda: _bars(pixels, pixels >= high - 0.08 * (high - low), valid, high - low),
+        lambda: _bars(pixels, pixels <= low + 0.04 * (high - low), valid, high - low),
+        lambda: _strokes(pixels, high, high - low),
+        lambda: _strokes(pixels, low, high - low),
+    ]
+    graphics = _frame(pixels)
+    for marks in each(lambda search: search(), searches):
+        for box, mark in marks:
             graphics = np.zeros(pixels.shape, bool) if graphics is None else graphics
-            length = box[1].stop - box[1].start
-            zone = grown(box, length // 3, pixels.shape)
-            # Saturated atom columns are ink too, but smaller than letters.
-            pieces = ndimage.label(ink[zone], np.ones((3, 3)))[0]
-            sizes = [max(s.stop - s.start for s in piece) for piece in ndimage.find_objects(pieces)]
-            graphics[zone] |= ndimage.maximum_filter(np.array([0, *sizes])[pieces] >= max(6, length / 20), 5)
-    for level in (high, low):
-        for box, stroke in _strokes(pixels, level, high - low):
-            graphics = np.zeros(pixels.shape, bool) if graphics is None else graphics
-            graphics[box] |= stroke
+            graphics[box] |= mark
     return graphics if graphics is not None and np.count_nonzero(graphics) < 0.2 * graphics.size else None
 
 
-def _strokes(pixels: np.ndarray, level: float, span: float) -> list[tuple[tuple[slice, ...], np.ndarray]]:
+def _bars(pixels: np.ndarray, ink: np.ndarray, valid: np.ndarray | None, span: float) -> list[Mark]:
+    """Find scale bars and boxes, with the lettering around them."""
+    if valid is not None:
+        ink &= valid
+    if not _SHORTEST_BAR <= np.count_nonzero(ink) <= 0.06 * ink.size:
+        return []
+    marks = []
+    for box in _drawn_shapes(pixels, ink, span):
+        length = box[1].stop - box[1].start
+        zone = grown(box, length // 3, pixels.shape)
+        # Saturated atom columns are ink too, but smaller than letters.
+        pieces = ndimage.label(ink[zone], np.ones((3, 3)))[0]
+        sizes = [max(s.stop - s.start for s in piece) for piece in ndimage.find_objects(pieces)]
+        marks.append((zone, ndimage.maximum_filter(np.array([0, *sizes])[pieces] >= max(6, length / 20), 5)))
+    return marks
+
+
+def _strokes(pixels: np.ndarray, level: float, span: float) -> list[Mark]:
     """Box and mask the marks at `level` that end abruptly. A clipped atom column or shadow fades out instead."""
     clipped = np.count_nonzero(pixels == level)
     if not 2 * _SHORTEST_STROKE <= clipped <= 0.15 * pixels.size:
@@ -51,7 +64,7 @@ def _strokes(pixels: np.ndarray, level: float, span: float) -> list[tuple[tuple[
     # Where nearly all pixels at this level are specks, as the zeros of a low dose are, a few lie together by chance.
     if is_large.sum() > 5 * _MOST_STROKES or np.count_nonzero(pixels.ravel()[places] == level) <= 0.1 * clipped:
         return []
-    strokes = []
+    strokes: list[Mark] = []
     for piece in np.flatnonzero(is_large):
         rows, columns = np.divmod(places[pieces == piece], ink.shape[1])
         tight = slice(rows.min(), rows.max() + 1), slice(columns.min(), columns.max() + 1)
