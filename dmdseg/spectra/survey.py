@@ -29,7 +29,6 @@ _BATCH_SAMPLES = 1 << 19
 # Boxes of cells are rounded up to these sides, so that many regions share a transform.
 _SIDES = np.array([4, 6, 8, 12, 16, 24, 32, 48, 64, 96, 128, 192, 256, 384, 512])
 _TAPER_CELLS = 4
-_AMPLE_BLOCKS = 200
 
 
 @dataclass(frozen=True)
@@ -197,16 +196,12 @@ def _widespread(
     periodic = waves.amplitudes[owners, 0] > 0
     if not periodic.any():
         return own
-    count, extent = np.count_nonzero(waves.amplitudes, axis=1).max(), canvas.cell_cover.shape
-    contrast = waves.amplitudes[:, :count] ** 2 * canvas.grid.cell**2 / (4 * waves.noise[:, :count] + 1e-30)
-    sides = 2 ** np.ceil(np.log2(np.sqrt(8 / (contrast + 1e-30)))).clip(1, 5) * (contrast > 0)
-    # Of a region with hundreds of blocks, a quarter will do.
-    largest = sides.max(axis=1).clip(1).astype(int)
-    is_ample = np.bincount(owners, minlength=len(waves)) > _AMPLE_BLOCKS * largest**2
-    kept = periodic & ~(is_ample[owners] & (places // largest[owners, None] % 2).any(axis=1))
-    owners, places, weights = owners[kept], places[kept], weights[kept]
+    owners, places, weights = owners[periodic], places[periodic], weights[periodic]
+    extent = canvas.cell_cover.shape
     local = CellWaves(canvas, waves, owners, np.ravel_multi_index(tuple(places.T), extent)).amplitudes()
     count, cells = local.shape[1], np.arange(len(owners))
+    contrast = waves.amplitudes[:, :count] ** 2 * canvas.grid.cell**2 / (4 * waves.noise[:, :count] + 1e-30)
+    sides = 2 ** np.ceil(np.log2(np.sqrt(8 / (contrast + 1e-30)))).clip(1, 5) * (contrast > 0)
     for side in np.unique(sides[sides > 0]).astype(int):
         codes, block = np.unique(
             np.ravel_multi_index((owners, *(places // side).T), (len(waves), *extent)), return_inverse=True

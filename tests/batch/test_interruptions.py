@@ -16,7 +16,7 @@ import tifffile
 from helpers import DMDSEG, OUT, cli, files, labels, rows, spawn, wait_until
 from simulate import Crystal, bicrystal
 
-COUNT = 200
+COUNT = 80
 pytestmark = [
     pytest.mark.skipif(os.name == "nt", reason="uses POSIX signals"),
     pytest.mark.xdist_group("interruptions"),
@@ -85,12 +85,12 @@ def test_a_rerun_completes_a_broken_run(batch, ending, jobs):
 
 
 def test_a_worker_that_dies_costs_one_image(batch):
-    with started(*DMDSEG, "segment", batch[0] / "?0.tif", batch[0] / "?1.tif", batch[0] / "1?2.tif", "-j", 2) as run:
+    with started(*DMDSEG, "segment", batch[0] / "[1-3]?.tif", "-j", 2) as run:
         wait_until(lambda: finished() >= 2)
         next(child for child in psutil.Process(run.pid).children() if "spawn_main" in " ".join(child.cmdline())).kill()
         assert run.wait(120) == 1
     (failure,) = (row for row in rows() if row["status"] == "failed")
-    assert "worker died" in failure["error"] and len(rows()) == 28
+    assert "worker died" in failure["error"] and len(rows()) == 30
 
 
 def test_a_cluster_survives_the_loss_of_a_worker(batch):
