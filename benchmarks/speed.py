@@ -21,8 +21,8 @@ from simulate import grains  # noqa: E402
 
 DMDSEG = [str(Path(sys.executable).with_name("dmdseg")), "segment"]
 PERIODS = (8, 11, 14)
-# The same size of grain from 1024 up, so that time per pixel can be compared.
-GRAINS = {512: 5, 1024: 6, 2048: 25, 4096: 100, 16384: 1600}
+# The same size of grain from 2048 up, so that time per pixel can be compared.
+GRAINS = {512: 5, 2048: 25, 4096: 100, 16384: 1600}
 LEAST_ACCURACY, LEAST_F1 = 0.97, 0.94
 # Grains seven periods across, at 2048 px.
 FINE_PERIOD, FINE_GRAINS = 6.5, 2000
@@ -50,7 +50,7 @@ def timed(*command: object, repeats: int = 1, one_core: bool = False) -> Timing:
     for _ in range(repeats):
         words = [sys.executable, "-c", LAUNCHER, *map(str, command)]
         *printed, last = subprocess.run(
-            words, stdout=subprocess.PIPE, text=True, check=True, preexec_fn=pin
+            words, capture_output=True, text=True, check=True, preexec_fn=pin
         ).stdout.splitlines()
         runs.append(Timing(*map(float, last.split()), printed))
     return sorted(runs, key=lambda run: run.seconds)[repeats // 2]
@@ -70,14 +70,17 @@ def checked(out: Path, image: Path, truth: np.ndarray, least: float = LEAST_ACCU
     return score
 
 
-def time_sizes(folder: Path, sizes: list[int]) -> dict[int, float]:
-    """Return each size's mean time over the periods."""
+def time_sizes(folder: Path, sizes: list[int]) -> dict[int, list[float]]:
+    """Return each size's times, by period."""
     seconds: dict[int, list[float]] = {}
     for size in sizes:
-        for period in PERIODS:
+        # The finest lattice takes the most time and memory.
+        for period in PERIODS[: 1 if size > 4096 else None]:
             image, truth = make_image(folder, size, period)
             staged = timed(sys.executable, HERE / "stages.py", "segment", image, "-o", folder / "out")
-            run = staged if size > 4096 else timed(*DMDSEG, image, "-o", folder / "out", repeats=5)
+            run = (
+                staged if size > 4096 else timed(*DMDSEG, image, "-o", folder / "out", repeats=5 if size < 4096 else 3)
+            )
             stages = json.loads(staged.printed[-1])
             if not seconds:
                 print(
@@ -87,7 +90,7 @@ def time_sizes(folder: Path, sizes: list[int]) -> dict[int, float]:
             print(f"| {size} | {period} | {' | '.join(cells + [f'{s:.2f}' for s in stages.values()])} |", flush=True)
             seconds.setdefault(size, []).append(run.seconds)
             image.unlink()
-    return {size: statistics.mean(times) for size, times in seconds.items()}
+    return seconds
 
 
 def compare(what: str, first: float, second: float) -> None:
@@ -150,13 +153,13 @@ def main() -> None:
         imports = timed(sys.executable, "-c", "import numpy, scipy.ndimage, tifffile", repeats=9)
         seconds = time_sizes(folder, [size for size in GRAINS if size <= 4096 or not arguments.quick])
         print("\n| Comparison | First (s) | Second (s) | Ratio |\n|---|---|---|---|")
-        compare("512 / `import numpy, scipy.ndimage, tifffile`", seconds[512], imports.seconds)
-        compare("4096 / 2048", seconds[4096], seconds[2048])
+        compare("512 / `import numpy, scipy.ndimage, tifffile`", statistics.mean(seconds[512]), imports.seconds)
+        compare("4096 / 2048", statistics.mean(seconds[4096]), statistics.mean(seconds[2048]))
         time_fine_grains(folder)
         time_options(folder)
         time_folder(folder)
         if not arguments.quick:
-            compare("16384 / 16 images of 4096", seconds[16384], 16 * seconds[4096])
+            compare("16384 / 16 images of 4096", seconds[16384][0], 16 * seconds[4096][0])
             time_peers(folder, arguments.pystem)
 
 
