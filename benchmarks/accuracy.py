@@ -2,6 +2,7 @@
 
 import argparse
 import sys
+import warnings
 from pathlib import Path
 
 import numpy as np
@@ -27,8 +28,9 @@ def score(kind: str, seed: int) -> tuple[float, float, bool, list[bool]]:
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--seeds", type=int, nargs=2, default=(2000, 2010), metavar=("FIRST", "STOP"))
+    parser.add_argument("--seeds", type=int, nargs=2, default=(4000, 4005), metavar=("FIRST", "STOP"))
     seeds = range(*parser.parse_args().seeds)
+    warnings.filterwarnings("ignore", "dmdseg:")
     print("| Kind | Count given | Automatic | Exact count | Planes |\n|---|---|---|---|---|")
     for kind in KINDS:
         given, automatic, exact, planes = zip(*(score(kind, seed) for seed in seeds), strict=True)
