@@ -72,8 +72,9 @@ def run_on_cluster(job: Job, tasks: list[Task], address: str, notify: Callable[[
         raise missing_extra("--scheduler", "cluster") from error
     try:
         client = Client(address, timeout=_CONNECT_SECONDS, set_as_default=False)
-    except (OSError, ValueError) as error:
-        raise InputError(f"no Dask scheduler answers at {address}; start one with `dask scheduler`") from error
+    except Exception as error:
+        # What another kind of server answers can raise anything, even a lack of memory.
+        raise InputError(f"no Dask scheduler answers at {address}; check it, or run `dask scheduler`") from error
     with client:
         if not client.nthreads():
             notify(f"note: the scheduler at {address} has no workers yet; waiting for them")

@@ -3,8 +3,10 @@
 import json
 import os
 import signal
+import socketserver
 import subprocess
 import sys
+import threading
 from contextlib import ExitStack, contextmanager
 from pathlib import Path
 
@@ -124,3 +126,17 @@ def test_without_a_scheduler_or_the_extra(tiff, monkeypatch):
     assert "no Dask scheduler answers" in cli("segment", tiff, "--scheduler", "tcp://127.0.0.1:1", status=1).err
     monkeypatch.setitem(sys.modules, "distributed", None)
     assert 'pip install ".[cluster]"' in cli("segment", tiff, "--scheduler", "tcp://127.0.0.1:1", status=1).err
+
+
+def test_another_kind_of_server_at_the_address(tiff, monkeypatch):
+    class Refuse(socketserver.BaseRequestHandler):
+        def handle(self):
+            self.request.sendall(b"HTTP/1.0 400 Bad Request\r\n\r\n")
+
+    monkeypatch.setattr("dmdseg.batch.runners._CONNECT_SECONDS", 2)
+    with socketserver.TCPServer(("127.0.0.1", 0), Refuse) as server:
+        threading.Thread(target=server.serve_forever, daemon=True).start()
+        address = f"tcp://127.0.0.1:{server.server_address[1]}"
+        error = cli("segment", tiff, "--scheduler", address, status=1).err
+        server.shutdown()
+    assert f"no Dask scheduler answers at {address}" in error

@@ -138,3 +138,18 @@ def test_the_wheel_works_outside_the_checkout(tiff):
         env={**os.environ, "PYTHONPATH": "site"}, capture_output=True, text=True, check=True,
     )  # fmt: skip
     assert Path(run.stdout.splitlines()[0]).is_relative_to(Path("site").absolute()) and "x.html" in files()
+
+
+@pytest.mark.skipif(os.name == "nt" or not shutil.which("make"), reason="needs make and a POSIX shell")
+def test_make_builds_the_environment_anew_for_another_interpreter():
+    def planned(python):
+        words = ["make", "--dry-run", "-C", ROOT, "test", f"PYTHON={python}", f"VENV={Path('venv').absolute()}"]
+        return subprocess.run(words, capture_output=True, text=True, check=True).stdout
+
+    mark = Path(re.search(r"touch (.*)", planned(sys.executable))[1])
+    mark.parent.mkdir()
+    mark.touch()
+    assert "-m venv" not in planned(sys.executable)
+    Path("other").write_text("#!/bin/sh\necho 1\n")
+    Path("other").chmod(0o755)
+    assert "other -m venv --clear" in planned(Path("other").absolute())
