@@ -14,6 +14,7 @@ from dmdseg.features.analysis import (
     analyse_published,
     describe_modes,
     rank_warning,
+    scan,
 )
 from dmdseg.features.scale import Scale, estimate_scale
 from dmdseg.given import under_given_names, without_gaps
@@ -36,7 +37,7 @@ from dmdseg.runtime.threads import one_blas_thread
 from dmdseg.segmentation import Segmentation
 from dmdseg.settings import Measures, Settings
 from dmdseg.spectra.echoes import describe_stripes
-from dmdseg.spectra.lattice import Lattice, lattices_of
+from dmdseg.spectra.lattice import Lattice
 
 
 @one_blas_thread()
@@ -70,14 +71,18 @@ def first_stages(micrograph: Micrograph) -> tuple[Prepared, Scale]:
 
 
 def _by_default_method(micrograph: Micrograph, settings: Settings) -> Findings:
-    return find(analyse_chained(*first_stages(micrograph), settings))
+    return find(_analyse(micrograph, settings))
+
+
+def _analyse(micrograph: Micrograph, settings: Settings) -> Analysis:
+    return analyse_chained(scan(*first_stages(micrograph), settings))
 
 
 def _by_published_method(micrograph: Micrograph, settings: Settings) -> Findings:
     image, scale = first_stages(micrograph)
     modes, magnitudes = analyse_published(image, scale, settings)
     # The published recipe neither counts nor measures its regions. The default's analysis does that for it.
-    default = find(analyse_chained(image, scale, Settings()))
+    default = find(analyse_chained(scan(image, scale, Settings())))
     return replace(
         default,
         analysis=replace(default.analysis, modes=modes, magnitudes=magnitudes),
@@ -91,13 +96,13 @@ def by_model(micrograph: Micrograph, model: Model) -> Findings:
 
 def _analyse_by_model(micrograph: Micrograph, model: Model) -> Analysis:
     progress.begin("prepare")
-    return model.analyse(prepare(micrograph), micrograph.pixel_size_nm)
+    return analyse_chained(model.scan(prepare(micrograph), micrograph.pixel_size_nm))
 
 
 def _by_given_labels(
     micrograph: Micrograph, settings: Settings, model: Model | None, labels: np.ndarray
 ) -> tuple[Findings, list[int]]:
-    analysis = _analyse_by_model(micrograph, model) if model else analyse_chained(*first_stages(micrograph), settings)
+    analysis = _analyse_by_model(micrograph, model) if model else _analyse(micrograph, settings)
     regions, names = without_gaps(labels, analysis.footprint)
     if len(names) < (settings.classes or 0):
         raise InputError(f"{settings.classes} classes need at least as many regions, and the labels hold {len(names)}")
@@ -114,7 +119,7 @@ def measure(findings: Findings, micrograph: Micrograph, settings: Settings, mode
     runs = findings.hierarchy.cut(count)
     # What follows starts from this survey, and need not repeat it.
     findings = replace(findings, partition=(partition := findings.surveyed(runs)))
-    lattices, doubts = lattices_of(analysis.canvas, partition.waves), find_doubts(partition, findings.cues)
+    lattices, doubts = partition.lattices(), find_doubts(partition, findings.cues)
     units = Units.of(analysis, micrograph.pixel_size_nm)
     regions = measure_regions(runs, lattices, _classes(findings, runs, lattices, settings, model), doubts, units)
     patterns = Patterns.of(lattices, units)
@@ -165,5 +170,5 @@ def find_modes(micrograph: Micrograph, settings: Settings) -> tuple[Footprint, M
     image, scale = first_stages(micrograph)
     if settings.method == "published":
         return image.footprint, *analyse_published(image, scale, settings)
-    analysis = analyse_chained(image, scale, settings)
+    analysis = analyse_chained(scan(image, scale, settings))
     return image.footprint, analysis.modes, analysis.magnitudes

@@ -50,7 +50,7 @@ class Result(Segmentation):
             from matplotlib import pyplot
 
             ax = pyplot.subplots()[1]
-        ax.imshow(Scene(self).overlay())
+        ax.imshow(Scene(self).overlay().whole())
         ax.set_axis_off()
         return ax
 
@@ -93,7 +93,7 @@ class Result(Segmentation):
 
         from dmdseg.writers.scene import Scene
 
-        picture = Image.fromarray(Scene(self).overlay())
+        picture = Image.fromarray(Scene(self).overlay().whole())
         picture.thumbnail((_SHOWN_PIXELS, _SHOWN_PIXELS))
         picture.save(content := io.BytesIO(), "PNG")
         image = f'<img alt="overlay" src="data:image/png;base64,{base64.b64encode(content.getvalue()).decode()}">'

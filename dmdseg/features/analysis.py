@@ -53,6 +53,15 @@ class Magnitudes:
 
 
 @dataclass(frozen=True)
+class Scanned:
+    """An image on its grid, and the modes to look for. The prepared pixels, which are large, can go by now."""
+
+    footprint: Footprint
+    canvas: Canvas
+    modes: Modes
+
+
+@dataclass(frozen=True)
 class Analysis:
     """What the regions are found from."""
 
@@ -83,23 +92,19 @@ def chained_gram(canvas: Canvas) -> np.ndarray:
     return gram_of_sampled_scans(canvas.samples, round(canvas.grid.span))
 
 
-def analyse_chained(image: Prepared, scale: Scale, settings: Settings) -> Analysis:
+def scan(image: Prepared, scale: Scale, settings: Settings) -> Scanned:
     """Learn the modes from the image itself."""
     progress.begin("modes")
     grid = choose_grid(image.pixels.shape, scale, settings)
     canvas = make_canvas(image.pixels, image.usable, grid)
     rank = choose_rank(grid.window, scale, settings)
     modes = Modes.from_gram(chained_gram(canvas) * image.footprint.gain**2, grid, rank, settings.solver)
-    return _apply_modes(image.footprint, canvas, modes)
+    return Scanned(image.footprint, canvas, modes)
 
 
-def analyse_by_modes(image: Prepared, grid: Grid, modes: Modes) -> Analysis:
-    """Use modes that were learnt from other images."""
-    return _apply_modes(image.footprint, make_canvas(image.pixels, image.usable, grid), modes)
-
-
-def _apply_modes(footprint: Footprint, canvas: Canvas, modes: Modes) -> Analysis:
+def analyse_chained(scanned: Scanned) -> Analysis:
     progress.begin("features")
+    footprint, canvas, modes = scanned.footprint, scanned.canvas, scanned.modes
     grid, frequencies = canvas.grid, modes.frequencies
     # A blank image has no modes, and any filter shows that it is blank.
     per_sample = np.unique(np.round(frequencies * grid.binning, 9)) if len(frequencies) else np.array([0.4])
@@ -117,7 +122,8 @@ def _chained_magnitudes(features: Features, grid: Grid, gain: float) -> Magnitud
         f"{grid.binning / np.hypot(ky, kx):.2f} px, {round(np.degrees(np.arctan2(-ky, kx))) % 180} deg"
         for ky, kx in features.shown_pairs
     ]
-    return Magnitudes(features.shown * np.float32(gain), names, grid.cell_pixels, grid.margins)
+    pages = np.multiply(features.shown, np.float32(gain), out=features.shown)
+    return Magnitudes(pages, names, grid.cell_pixels, grid.margins)
 
 
 def analyse_published(image: Prepared, scale: Scale, settings: Settings) -> tuple[Modes, Magnitudes]:

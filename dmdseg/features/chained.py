@@ -17,7 +17,7 @@ SKEWNESS_WEIGHT = CONTRAST_WEIGHT = 0.25
 _KEPT_PAIRS = 160
 _COMPONENTS = 24
 _SHOWN_PAIRS = 16
-_SAMPLED_ROWS = 48
+_SAMPLED_ROWS, _SAMPLED_CELLS = 48, 6000
 
 
 @dataclass(frozen=True)
@@ -62,7 +62,7 @@ def chained_features(canvas: Canvas, bank: FilterBank) -> Features:
         values[part, :, :-2] = (patterns.T @ basis).reshape(-1, columns, basis.shape[1])
         moments[:, part] = _moments(blocks(canvas.samples, bank.cell)[part])
 
-    each(describe, strips(rows, columns * bank.length * len(bank.filters)))
+    each(describe, strips(rows, columns * len(chosen)))
     _add_moments(values, moments, canvas.cell_cover)
     if not seen.all():
         # Cells without data copy the nearest one with it, so that the edge of a mask is no boundary.
@@ -117,8 +117,15 @@ def _sample(canvas: Canvas, bank: FilterBank, seen: np.ndarray) -> np.ndarray:
     """Return (pairs, cells): the magnitudes in the `seen` cells of rows spread over the image."""
     rows = np.flatnonzero(seen.any(axis=1))
     rows = rows[np.unique(np.rint(np.linspace(0, len(rows) - 1, _SAMPLED_ROWS)).astype(int))]
-    parts = strips(len(rows), seen.shape[1] * bank.length * len(bank.filters))
-    return np.hstack(each(lambda part: bank.magnitudes(canvas, rows[part])[:, seen[rows[part]]], parts))
+    parts = strips(len(rows), seen.shape[1] * len(bank.pairs))
+    # Neighbours' windows overlap so far that, where there are plenty, every third will do.
+    step = min(np.count_nonzero(seen[rows]) // _SAMPLED_CELLS + 1, 3)
+
+    def read(part: slice) -> np.ndarray:
+        cells = np.flatnonzero(seen[rows[part]])[::step]
+        return bank.magnitudes(canvas, rows[part]).reshape(len(bank.pairs), -1).take(cells, axis=1)
+
+    return np.hstack(each(read, parts))
 
 
 def _distinct(pairs: np.ndarray, span: float) -> list[int]:

@@ -6,7 +6,6 @@ its mirror image, which single scans cannot.
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
-from scipy import ndimage
 
 from dmdseg.grids.canvas import Canvas
 
@@ -31,15 +30,20 @@ class FilterBank:
         sign, y, x = np.indices((2, len(frequencies), len(frequencies))).reshape(3, -1)
         pairs = np.stack([frequencies[y] * (1 - 2 * sign), frequencies[x]], axis=1)
         on_axis = (pairs % 0.5 == 0).any(axis=1)
-        self._usable = np.flatnonzero((np.hypot(*pairs.T) * span >= _SLOWEST) & ~(on_axis & (sign == 1)))
-        self.pairs = pairs[self._usable]
+        usable = np.flatnonzero((np.hypot(*pairs.T) * span >= _SLOWEST) & ~(on_axis & (sign == 1)))
+        self.pairs = pairs[usable]
+        # (real or imaginary, pairs, taps): what turns windows on a y mode's cosine and sine into a pair's amplitude.
+        cosines, sines = self.filters.reshape(2, len(frequencies), -1)[:, x[usable]]
+        turn = (1 - 2 * sign[usable, None]).astype(np.float32)
+        self._across = 2 * np.array([np.hstack([cosines, -turn * sines]), np.hstack([sines, turn * cosines])])
+        self._y_modes = y[usable]
         # Modes that crowd together share one bin of the window's resolution, and so share its weight.
         edges = np.concatenate([[-frequencies[0] or -1.0], frequencies, [np.inf]])
         gaps = np.minimum(np.diff(edges) * span, 1.0)
         if frequencies[0] == 0:
             gaps[0] = gaps[1]
         room = (gaps[:-1] + gaps[1:]) / 2
-        self.weights = np.sqrt(room[y] * room[x])[self._usable].astype(np.float32)
+        self.weights = np.sqrt(room[y] * room[x])[usable].astype(np.float32)
 
     def magnitudes(self, canvas: Canvas, rows: np.ndarray, chosen: np.ndarray | slice = slice(None)) -> np.ndarray:
         """Return (pairs, rows, columns): the amplitude of each `chosen` pair's wave in some rows of cells."""
@@ -49,17 +53,19 @@ class FilterBank:
         for index, top in enumerate(self._starts(canvas, 0)[rows]):
             first, last = max(top, 0), min(top + reach, height)
             along_y[:, index, reach:-reach] = self.filters[:, first - top : last - top] @ canvas.samples[first:last]
-        windows = sliding_window_view(along_y, reach, axis=2)[
-            np.arange(2 * count)[:, None, None], np.arange(len(rows))[:, None], self._starts(canvas, 1) + reach
-        ]
-        # By (cosine or sine, mode) along x, then the same along y.
-        both = (self.filters @ windows.reshape(-1, reach).T).reshape(2, count, 2, count, len(rows), -1)
+        starts = np.arange(len(rows))[:, None] * along_y.shape[2] + self._starts(canvas, 1) + reach
+        cosines_and_sines = starts.reshape(-1, 1) + (0, count * along_y[0].size)
+        # As items of their own, windows are copied whole, which is much faster.
+        windows = sliding_window_view(along_y.ravel(), reach).view((np.void, 4 * reach))[:, 0]
 
-        sign, y, x = np.unravel_index(self._usable[chosen], (2, count, count))
-        turn = (1 - 2 * sign).astype(np.float32)[:, None, None]
-        real = both[0, x, 0, y] - turn * both[1, x, 1, y]
-        imaginary = both[1, x, 0, y] + turn * both[0, x, 1, y]
-        return 2 * np.sqrt(real * real + imaginary * imaginary)
+        y_modes, across = self._y_modes[chosen], self._across[:, chosen]
+        parts = np.empty((2, len(y_modes), starts.size), np.float32)
+        for mode in np.unique(y_modes):
+            own = windows[cosines_and_sines + mode * along_y[0].size].view(np.float32)
+            pairs = np.flatnonzero(y_modes == mode)
+            parts[:, pairs] = (across[:, pairs].reshape(-1, 2 * reach) @ own.T).reshape(2, len(pairs), -1)
+        parts *= parts
+        return np.sqrt(parts[0] + parts[1]).reshape(-1, *starts.shape)
 
     def _starts(self, canvas: Canvas, axis: int) -> np.ndarray:
         """Each cell's first tap. A filter is cut at the image's edge, but by no more than an eighth."""
@@ -72,9 +78,11 @@ class FilterBank:
     def cover(self, canvas: Canvas) -> np.ndarray:
         """The share of each cell's window that holds data."""
         grid, cover = canvas.grid, canvas.dot_cover
+        taps = np.interp(np.arange(grid.dot / 2, self.length, grid.dot) - 0.5, np.arange(self.length), self.taper)
         for axis in (0, 1):
-            taps = np.interp(np.arange(grid.dot / 2, self.length, grid.dot) - 0.5, np.arange(self.length), self.taper)
-            cover = ndimage.correlate1d(cover, taps / taps.sum(), axis, mode="constant")
-            centres = (self._starts(canvas, axis) + self.length // 2) // grid.dot
-            cover = cover.take(centres.clip(0, cover.shape[axis] - 1), axis)
+            centres = ((self._starts(canvas, axis) + self.length // 2) // grid.dot).clip(0, len(cover) - 1)
+            places = centres[:, None] + np.arange(len(taps)) - len(taps) // 2
+            weights = (taps / taps.sum() * (places >= 0) * (places < len(cover))).astype(np.float32)
+            lines = zip(weights, places.clip(0, len(cover) - 1), strict=True)
+            cover = np.stack([weight @ cover[place].astype(np.float32) for weight, place in lines], axis=1)
         return cover

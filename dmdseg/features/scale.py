@@ -8,7 +8,8 @@ from scipy import ndimage
 
 from dmdseg.grids.resample import pool
 from dmdseg.runtime.threads import each
-from dmdseg.spectra.peaks import Peaks, power_beside, power_spectra, ring_background, rings, summits, without_shoulders
+from dmdseg.spectra.peaks import Peaks, power_beside, summits, tall_bins, without_shoulders
+from dmdseg.spectra.power import Spectra, power_spectra, ring_background, rings
 
 SMALLEST_WINDOW = 8
 _TILE = 512
@@ -76,15 +77,16 @@ def _scale_of(pixels: np.ndarray, valid: np.ndarray | None) -> tuple[Scale, bool
     return Scale(period, finest, float(np.clip(2.5 * longest / period, _FEWEST_PERIODS, _MOST_PERIODS))), True
 
 
-def _powder_peaks(spectra: np.ndarray, width: int, lowest: float) -> Peaks:
+def _powder_peaks(power: np.ndarray, width: int, lowest: float) -> Peaks:
     """Find the tiles' peaks. Many grains fill a ring, so its flanks are a yardstick too."""
-    background = ring_background(spectra)
+    background = ring_background(power)
     flanks = np.rint(np.arange(background.shape[1]) * np.array([[0.75], [1.25]])).astype(int)
     background = np.minimum(background, background.take(flanks, axis=1, mode="clip").max(axis=1))
-    widths, each_tile = np.full(len(spectra), 0.7 * width), np.ones(len(spectra))
-    peaks = summits(spectra, background, lowest * each_tile, _OVER_RING * each_tile)
-    along_radius = np.median(power_beside(spectra, peaks, widths[peaks.owner])[:, 0], axis=1)
-    return without_shoulders(peaks[peaks.height > _OVER_RING / 2 * along_radius], widths)
+    each_tile = np.ones(len(power))
+    spectra = Spectra.of([power], 0.7 * width * each_tile, np.zeros((len(power), 2)))
+    peaks = summits(spectra, *tall_bins(power, background, lowest * each_tile, _OVER_RING * each_tile))
+    along_radius = np.median(power_beside(spectra, peaks)[:, 0], axis=1)
+    return without_shoulders(spectra, peaks[peaks.height > _OVER_RING / 2 * along_radius])
 
 
 def _tiles(shape: tuple[int, ...], size: tuple[int, ...], valid: np.ndarray | None) -> list[tuple[slice, ...]]:

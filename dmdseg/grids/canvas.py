@@ -12,6 +12,7 @@ import numpy as np
 from scipy import ndimage
 
 from dmdseg.grids.resample import enlarge, pool, scaled
+from dmdseg.grids.separable import Separable
 from dmdseg.runtime.threads import each, strips
 
 
@@ -90,7 +91,7 @@ class Canvas:
     grid: Grid
     samples: np.ndarray  # float32
     background: np.ndarray  # what was subtracted, at the dots
-    dot_cover: np.ndarray  # the share of each dot that holds data
+    dot_cover: np.ndarray  # the share of each dot that holds data, as float16
     cell_cover: np.ndarray
     contrast: np.ndarray  # the samples' root mean square around each cell, before any whitening
     dot_power: np.ndarray  # each cell's mean square of its dots: matter adds to it, and shot noise hardly does
@@ -108,33 +109,33 @@ class Canvas:
 def make_canvas(pixels: np.ndarray, valid: np.ndarray | None, grid: Grid) -> Canvas:
     """Bin the image, and subtract a Gaussian blur of a sixth of the window."""
     height, width = (n * grid.cell for n in grid.cells)
-    samples = np.empty((height, width), np.float32)
-    held = np.empty((height, width), bool)
-    dots = np.empty((3, height // grid.dot, width // grid.dot), np.float32)
-    parts = strips(dots.shape[1], width * grid.dot * grid.binning**2)
+    samples, held = np.empty((height, width), np.float32), np.empty((height, width), bool)
+    levels, background = (np.empty((height // grid.dot, width // grid.dot), np.float32) for _ in range(2))
+    cover, by_cell = np.empty(levels.shape, np.float16), np.empty((2, *grid.cells), np.float32)
+    blur = Separable.gaussian(grid.span / 6 / grid.dot, truncate=3.0, mode="constant")
+    parts = strips(grid.cells[0], width * grid.cell * grid.binning**2)
 
-    def bin_strip(part: slice) -> None:
-        rows = slice(part.start * grid.dot, part.stop * grid.dot)
+    def bin_strip(cells: slice) -> None:
+        rows, dots = scaled((cells,), grid.cell)[0], scaled((cells,), grid.dots_per_cell)
         samples[rows], held[rows] = _binned(pixels, valid, grid, rows)
-        dots[0, part], dots[1, part] = pool(samples[rows], grid.dot), pool(held[rows], grid.dot)
+        levels[dots], cover[dots] = pool(samples[rows], grid.dot), (share := pool(held[rows], grid.dot))
+        by_cell[1, cells] = pool(share, grid.dots_per_cell)
 
-    def flatten_strip(part: slice) -> None:
-        rows = slice(part.start * grid.dot, part.stop * grid.dot)
+    def blur_strip(cells: slice) -> None:
+        (dots,) = scaled((cells,), grid.dots_per_cell)
+        background[dots] = blur(levels, dots) / np.maximum(blur(cover, dots), 1e-6)
+
+    def flatten_strip(cells: slice) -> None:
+        rows, dots = scaled((cells,), grid.cell)[0], scaled((cells,), grid.dots_per_cell)
         samples[rows] -= enlarge(background, grid.dot, rows)
         samples[rows] *= held[rows]
-        dots[0, part], dots[2, part] = pool(samples[rows] ** 2, grid.dot), pool(samples[rows], grid.dot) ** 2
+        by_cell[0, cells], levels[dots] = pool(samples[rows] ** 2, grid.cell), pool(samples[rows], grid.dot) ** 2
 
-    each(bin_strip, parts)
-    total, weight = each(
-        lambda d: ndimage.gaussian_filter(d, grid.span / 6 / grid.dot, mode="constant", truncate=3.0), dots[:2]
-    )
-    background = total / np.maximum(weight, 1e-6)
-    each(flatten_strip, parts)
-    cover = dots[1].copy()
-    by_cell = pool(dots, grid.dots_per_cell)
-    power, weight = ndimage.gaussian_filter(by_cell[:2], 1.0, mode="constant", axes=(1, 2))
+    for work in (bin_strip, blur_strip, flatten_strip):
+        each(work, parts)
+    power, weight = ndimage.gaussian_filter(by_cell, 1.0, mode="constant", axes=(1, 2))
     contrast = np.sqrt(power / np.maximum(weight, 1e-6) + 1e-4 * power.mean() + 1e-20)
-    return Canvas(grid, samples, background, cover, by_cell[1].copy(), contrast, _pool_softly(dots[2], grid))
+    return Canvas(grid, samples, background, cover, by_cell[1].copy(), contrast, _pool_softly(levels, grid))
 
 
 def _pool_softly(dots: np.ndarray, grid: Grid) -> np.ndarray:
@@ -143,8 +144,11 @@ def _pool_softly(dots: np.ndarray, grid: Grid) -> np.ndarray:
     offsets = np.arange(3 * step) - (3 * step - 1) / 2
     weights = (np.maximum(1 - np.abs(offsets) / step, 0) / step).astype(np.float32)
     for _ in range(2):
-        padded = np.pad(dots, ((step, step), (0, 0)), mode="symmetric")
-        dots = np.tensordot(weights, [padded[at : at + len(dots) : step] for at in range(3 * step)], 1).T
+        mirrored = np.pad(np.arange(len(dots)), step, mode="symmetric")
+        pooled = np.zeros((len(dots) // step, dots.shape[1]), np.float32)
+        for at, weight in enumerate(weights):
+            pooled += weight * dots[mirrored[at : at + len(dots) : step]]
+        dots = np.ascontiguousarray(pooled.T)
     return dots
 
 
@@ -158,6 +162,8 @@ def _binned(pixels: np.ndarray, valid: np.ndarray | None, grid: Grid, rows: slic
     held = np.zeros(values.shape, bool)
     values[target] = pixels[source]
     held[target] = True if valid is None else valid[source]
+    if held.all():
+        return pool(values, grid.binning), held[:: grid.binning, :: grid.binning]
     values[~held] = 0
     share = pool(held, grid.binning)
     return pool(values, grid.binning) / np.maximum(share, 0.5) * (share > 0.5), share > 0.5

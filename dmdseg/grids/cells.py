@@ -49,6 +49,19 @@ def cores(labels: np.ndarray, depth: np.ndarray | None = None, clear: int = CLEA
     return np.where(depth >= np.minimum(deepest(labels, depth), clear)[labels], labels, -1)
 
 
+def widths(labels: np.ndarray) -> np.ndarray:
+    """Return each region's width in cells: the short side of the rectangle with its area and outline."""
+    count = labels.max() + 1
+    area = np.bincount(labels.ravel() + 1, minlength=count + 1)[1:]
+    # A row of cells with no label below, and a column beside, keep the flat steps from wrapping round.
+    flat, row, outline = np.pad(labels, (0, 1), constant_values=-1).ravel(), labels.shape[1] + 1, np.zeros(count)
+    for step, length in ((1, 1), (row, 1), (row - 1, 2**0.5), (row + 1, 2**0.5)):
+        differing = np.flatnonzero(flat[:-step] != flat[step:])
+        sides = flat[np.stack([differing, differing + step])]
+        outline += np.bincount(sides[:, sides.min(axis=0) >= 0].ravel(), minlength=count) * np.pi / 8 / length
+    return 4 * area / (outline + np.sqrt(np.maximum(outline**2 - 4 * np.pi * area, 0)) + 1e-9)
+
+
 def connected(labels: np.ndarray, smallest: float = np.inf, least: float = 0) -> np.ndarray:
     """Renumber from 0 so that each label is one piece. Stray pieces below `smallest` cells join a neighbour."""
     return Runs.encode(labels + 1).without_specks(smallest, least).decode().astype(np.int32) - 1

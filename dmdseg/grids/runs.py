@@ -32,6 +32,13 @@ class Runs:
         starts = np.concatenate(each(starts_in, strips(len(labels), labels.shape[1] // 4)))
         return cls(labels.shape, starts, labels[np.divmod(starts, labels.shape[1])].astype(np.int64))
 
+    @classmethod
+    def stacked(cls, parts: list["Runs"]) -> "Runs":
+        """Put maps of one width below each other."""
+        width, tops = parts[0].shape[1], np.cumsum([0, *(part.shape[0] for part in parts)])
+        starts = np.concatenate([part.starts + top * width for part, top in zip(parts, tops, strict=False)])
+        return cls((int(tops[-1]), width), starts, np.concatenate([part.labels for part in parts]))
+
     def decode(self) -> np.ndarray:
         return np.repeat(self.labels.astype(label_type(self.count)), self.lengths).reshape(self.shape)
 

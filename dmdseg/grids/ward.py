@@ -90,7 +90,7 @@ def ward_patches(features: np.ndarray, cost: float, inside: np.ndarray | None = 
         return _merge(features, numbered(inside), cost)
 
     def merge_tile(box: tuple[slice, ...]) -> np.ndarray:
-        return _merge(features[box], _even_squares(features[box], inside[box], cost / 12), cost / 3)
+        return _merge(features[box], _even_squares(features[box], inside[box], cost / 3), cost / 3)
 
     labels, count = np.empty(inside.shape, np.int32), 0
     for box, tile in zip(boxes, stream(merge_tile, boxes), strict=True):

@@ -4,8 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from dmdseg.grids.cells import widths
 from dmdseg.grids.graph import contacts, distinct_pairs
-from dmdseg.regions.bands import widths
 from dmdseg.regions.cues import Cues
 from dmdseg.regions.partition import Partition
 from dmdseg.regions.verdicts import judge

@@ -5,8 +5,8 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from dmdseg.errors import InputError
-from dmdseg.features.analysis import Analysis, Modes, analyse_by_modes
-from dmdseg.grids.canvas import Grid
+from dmdseg.features.analysis import Modes, Scanned
+from dmdseg.grids.canvas import Grid, make_canvas
 from dmdseg.models.classes import Texture
 from dmdseg.prepare.pixels import Prepared
 from dmdseg.settings import Settings
@@ -38,8 +38,8 @@ class Model:
         planes = (f"{1 / abs(wave):#.4g} {unit} @ {np.angle(wave, deg=True) % 180:.1f}" for wave in waves)
         return "  ".join(planes) or "not crystalline"
 
-    def analyse(self, image: Prepared, pixel_size_nm: PixelSize) -> Analysis:
-        """Apply the modes to an image, at the same size in nm as they were learnt."""
+    def scan(self, image: Prepared, pixel_size_nm: PixelSize) -> Scanned:
+        """Fit the modes to an image, at the same size in nm as they were learnt."""
         shape, zoom = image.pixels.shape, self.zoom(pixel_size_nm)
         window = round(self.modes.window * zoom)
         radii = [np.hypot(*centre.reflections[0, :2]) for centre in self.centres if len(centre.reflections)]
@@ -50,7 +50,8 @@ class Model:
         binning = max(1, int(self.modes.binning * zoom + 1e-6))
         eigenvalues = self.modes.eigenvalues[self.modes.frequencies <= zoom / 2] ** (1 / zoom)
         modes = replace(self.modes, window=window, binning=binning, eigenvalues=eigenvalues)
-        return analyse_by_modes(image, Grid.for_window(shape, window, binning), modes)
+        canvas = make_canvas(image.pixels, image.usable, Grid.for_window(shape, window, binning))
+        return Scanned(image.footprint, canvas, modes)
 
     def zoom(self, pixel_size_nm: PixelSize) -> float:
         """How many of an image's pixels span one of the model's."""

@@ -102,11 +102,17 @@ def _scattered_pieces(ink: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
 
 def _drawn_shapes(pixels: np.ndarray, ink: np.ndarray, span: float) -> list[tuple[slice, ...]]:
     """Box the pieces of ink with a straight, sharp edge as wide as they are."""
-    runs = Runs.encode(ink)
-    long = (runs.labels > 0) & (runs.lengths >= max(_SHORTEST_BAR, ink.shape[1] // 40))
+    shortest = max(_SHORTEST_BAR, ink.shape[1] // 40)
+    # Such a run covers four of these columns, so few rows need a closer look.
+    probes = ink[:, :: shortest // 4]
+    rows = np.flatnonzero((probes[:, :-3] & probes[:, 1:-2] & probes[:, 2:-1] & probes[:, 3:]).any(axis=1))
+    if not len(rows):
+        return []
+    runs = Runs.encode(ink[rows])
+    long = (runs.labels > 0) & (runs.lengths >= shortest)
     boxes: list[tuple[slice, ...]] = []
     for start, length in zip(runs.starts[long], runs.lengths[long], strict=True):
-        row, left = divmod(int(start), ink.shape[1])
+        row, left = int(rows[start // ink.shape[1]]), int(start % ink.shape[1])
         line = np.s_[left : left + length]
         if any(box[0].start <= row < box[0].stop and box[1].start <= left < box[1].stop for box in boxes):
             continue

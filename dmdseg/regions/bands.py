@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from dmdseg.grids.cells import widths
 from dmdseg.grids.graph import group_sums
 from dmdseg.regions.partition import Partition
 from dmdseg.regions.verdicts import Verdicts
@@ -18,24 +19,6 @@ _WIDEST_SEAM, _SEAM_ASPECT, _CORELESS_AREA = 7.0, 2.5, 28
 _OWN_SHARE = 0.3
 # Only a long seam has frequencies sharp enough to be told from sums of its neighbours' strongest few.
 _OVERLAP_ASPECT, _BEATING_WAVES = 8.0, 4
-
-
-def widths(labels: np.ndarray) -> np.ndarray:
-    """Return each region's width in cells: the short side of the rectangle with its area and outline."""
-    count = labels.max() + 1
-    area = np.bincount(labels[labels >= 0], minlength=count)
-    outline = np.zeros(count)
-    for down, across in ((0, 1), (1, 0), (1, 1), (1, -1)):
-        first = labels[: len(labels) - down, max(-across, 0) : labels.shape[1] - max(across, 0)]
-        second = labels[down:, max(across, 0) : labels.shape[1] - max(-across, 0)]
-        differs = (first != second) & (first >= 0) & (second >= 0)
-        outline += (
-            np.bincount(np.append(first[differs], second[differs]), minlength=count)
-            * np.pi
-            / 8
-            / np.hypot(down, across)
-        )
-    return 4 * area / (outline + np.sqrt(np.maximum(outline**2 - 4 * np.pi * area, 0)) + 1e-9)
 
 
 def find_bands(partition: Partition, verdicts: Verdicts) -> np.ndarray:

@@ -11,7 +11,7 @@ from dmdseg.regions.hierarchy import GivenHierarchy, Hierarchy, RegionHierarchy,
 from dmdseg.regions.merging import find_regions
 from dmdseg.regions.partition import Partition
 from dmdseg.runtime import progress
-from dmdseg.spectra.lattice import Lattice, lattices_of
+from dmdseg.spectra.lattice import Lattice
 from dmdseg.spectra.survey import survey
 
 
@@ -37,7 +37,7 @@ class Findings:
         return self.partition.revised(cell_labels(runs, self.analysis.canvas.grid), count or runs.count, stale=0)
 
     def lattices(self, runs: Runs, count: int | None = None) -> list[Lattice]:
-        return lattices_of(self.analysis.canvas, self.surveyed(runs, count).waves)
+        return self.surveyed(runs, count).lattices()
 
 
 def find(analysis: Analysis) -> Findings:

@@ -82,7 +82,7 @@ class RegionHierarchy(Hierarchy):
     def __init__(self, partition: Partition, features: np.ndarray, valid: np.ndarray | None) -> None:
         self._canvas, self._features = partition.canvas, features
         grid = partition.canvas.grid
-        pixels = place_boundaries(partition)[grid.image_box]
+        pixels = place_boundaries(partition).decode()[grid.image_box]
         if valid is not None:
             pixels *= valid
         self._leaves = Runs.encode(pixels).without_specks(grid.window**2 / 2, grid.window**2 / 4)
@@ -181,7 +181,7 @@ class _Splitter:
         canvas = replace(canvas, dot_cover=dots, cell_cover=canvas.cell_cover * own)
         corner = [c.start * grid.cell_pixels - m for c, m in zip(cell_box, grid.margins, strict=True)]
         within = tuple(slice(s.start - c, s.stop - c) for s, c in zip(box, corner, strict=True))
-        smooth = place_boundaries(Partition.of(canvas, halves))
+        smooth = place_boundaries(Partition.of(canvas, halves)).decode()
         # Smoothing can wipe out a very small half. Then the cells' own outline has to do.
         for proposal in (smooth, repeat(halves + 1, grid.cell_pixels)):
             parts = Runs.encode(proposal[within] * inside).without_specks(least=grid.cell_pixels**2 / 4)

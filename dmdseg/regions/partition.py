@@ -1,6 +1,6 @@
 """A partition of the cells that keeps its regions' waves up to date as it changes."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 
 import numpy as np
@@ -9,6 +9,8 @@ from dmdseg.grids.canvas import Canvas
 from dmdseg.grids.cells import depths
 from dmdseg.grids.graph import group_medians, nearest_inside
 from dmdseg.spectra.echoes import find_echoes
+from dmdseg.spectra.lattice import Lattice, lattices_of
+from dmdseg.spectra.sharpening import sharpened
 from dmdseg.spectra.survey import glance, survey
 from dmdseg.spectra.waves import Waves
 
@@ -39,6 +41,15 @@ class Partition:
     @property
     def count(self) -> int:
         return len(self.surveyed)
+
+    def strip(self, rows: slice) -> "Partition":
+        """View some rows of cells, with the same regions and waves."""
+        stacks = None if self.stacks is None else self.stacks[rows]
+        canvas = self.canvas.cropped((rows, slice(0, self.labels.shape[1])))
+        return replace(self, canvas=canvas, labels=self.labels[rows], stacks=stacks)
+
+    def lattices(self) -> list[Lattice]:
+        return lattices_of(self.canvas, sharpened(self.canvas, self.labels, self.waves))
 
     def contested(self, reach: int) -> np.ndarray:
         """Flag the cells that are within `reach` of a boundary."""

@@ -1,7 +1,6 @@
 """Place the boundaries to the pixel: each dot goes to the region that predicts it best, and the outline is smoothed."""
 
 from collections.abc import Callable, Iterator
-from functools import cache, partial
 from typing import Any
 
 import numpy as np
@@ -9,7 +8,8 @@ from scipy import ndimage
 
 from dmdseg.grids.graph import compacted, nearest_inside, on_boundary
 from dmdseg.grids.resample import blocks, enlarge_rows, grown, repeat, scaled
-from dmdseg.grids.runs import label_type
+from dmdseg.grids.runs import Runs, label_type
+from dmdseg.grids.separable import Separable
 from dmdseg.regions.partition import Partition
 from dmdseg.regions.prediction import REACH, bid
 from dmdseg.runtime.threads import stream, strips
@@ -20,32 +20,31 @@ _OUTLINE_BLUR = 1.1
 # In nats. Where the image favours neither side, a boundary stays where the cells put it.
 _INERTIA = 1.5
 # In dots.
-_WORTH_A_THREAD, _LARGEST_MATRIX = 5000, 256
+_WORTH_A_THREAD = 5000
+# In cells: what is placed at a time, which bounds the memory, and how far the rows beside it matter.
+_STRIP, _OVERLAP = 1 << 19, 16
 
 Box = tuple[slice, ...]
 Done = tuple[int, Box, np.ndarray]
 
 
-def place_boundaries(partition: Partition) -> np.ndarray:
+def place_boundaries(partition: Partition) -> Runs:
     """Return the labels, from 1, of the pixels that the cells cover."""
+    (height, width), size = partition.labels.shape, partition.canvas.grid.cell_pixels
+    step, parts = max(_STRIP // width, _OVERLAP), []
+    for top in range(0, height, step):
+        first = max(top - _OVERLAP, 0)
+        pixels = _place(partition.strip(slice(first, top + step + _OVERLAP)))
+        parts.append(Runs.encode(pixels[(top - first) * size :][: step * size]))
+    return Runs.stacked(parts)
+
+
+def _place(partition: Partition) -> np.ndarray:
     grid, labels = partition.canvas.grid, partition.labels
-    if labels.max() == 0:
-        return np.ones([n * grid.cell_pixels for n in labels.shape], np.uint16)
+    if (labels[labels >= 0] == labels.max()).all():
+        return np.full([n * grid.cell_pixels for n in labels.shape], labels.max() + 1, label_type(partition.count))
     dots, lead = _smooth(_assign_dots(partition), _OUTLINE_BLUR * grid.dots_per_cell)
     return _to_pixels((dots + 1).astype(label_type(partition.count)), lead, grid.dot * grid.binning)
-
-
-class _Separable:
-    """A linear filter down the columns, applied along both axes. For small boxes, its matrix is many times faster."""
-
-    def __init__(self, down: Callable[[np.ndarray], np.ndarray]) -> None:
-        self._down = down
-        self._matrix = cache(lambda size: down(np.eye(size, dtype=np.float32)))
-
-    def __call__(self, values: np.ndarray) -> np.ndarray:
-        if max(values.shape) > _LARGEST_MATRIX:
-            return self._down(self._down(values.T).T)
-        return self._matrix(len(values)) @ values @ self._matrix(values.shape[1]).T
 
 
 def _over_regions(work: Callable[[Any], Done], regions: list, dots: int) -> Iterator[Done]:
@@ -68,10 +67,10 @@ def _assign_dots(partition: Partition) -> np.ndarray:
     excess = (bids.costs - best[cell]).astype(np.float32, copy=False)
     ends = np.searchsorted(bids.regions, np.arange(partition.count + 1))
 
-    blur_evidence = _Separable(
-        partial(ndimage.gaussian_filter1d, sigma=_EVIDENCE_BLUR * per_cell, axis=0, mode="nearest", truncate=2.5)
+    blur_evidence = Separable.gaussian(_EVIDENCE_BLUR * per_cell, truncate=2.5, mode="nearest")
+    soft_cells = Separable(
+        lambda cells: enlarge_rows(ndimage.gaussian_filter1d(cells, 1.0, axis=0), per_cell), reach=5, factor=per_cell
     )
-    soft_cells = _Separable(lambda cells: enlarge_rows(ndimage.gaussian_filter1d(cells, 1.0, axis=0), per_cell))
 
     def blurred(label: int) -> Done:
         own = slice(ends[label], ends[label + 1])
@@ -98,7 +97,7 @@ def _smooth(dots: np.ndarray, blur: float) -> tuple[np.ndarray, np.ndarray]:
     offsets = np.arange(-reach, reach + 1) / blur
     # Unlike a Gaussian, this kernel has no second moment, so it does not shrink round grains.
     kernel = (3 - offsets**2) * np.exp(-(offsets**2) / 2)
-    vote = _Separable(partial(ndimage.correlate1d, weights=kernel / kernel.sum(), axis=0, mode="nearest"))
+    vote = Separable.of_kernel(kernel, mode="nearest")
 
     def votes(item: tuple[int, Box]) -> Done:
         label, box = item[0], grown(item[1], int(blur) + 1, dots.shape)

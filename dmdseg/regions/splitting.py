@@ -3,10 +3,10 @@
 import numpy as np
 from scipy import ndimage
 
-from dmdseg.grids.cells import CLEAR, depths
+from dmdseg.grids.cells import CLEAR, depths, widths
 from dmdseg.grids.graph import adjacent_pairs, at_corners, means, nearest_inside
 from dmdseg.grids.ward import ward_patches
-from dmdseg.regions.bands import NARROWEST_LAYER, widths
+from dmdseg.regions.bands import NARROWEST_LAYER
 from dmdseg.regions.cues import BRIGHTNESS, LEAST_STEPS, MOTIF, Cues
 from dmdseg.regions.joining import join_cheapest
 from dmdseg.regions.partition import Partition

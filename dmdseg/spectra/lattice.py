@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from dmdseg.grids.canvas import Canvas
-from dmdseg.spectra.waves import HALO_RADII, PROOF, Waves
+from dmdseg.spectra.waves import HALO_RADII, Waves
 
 
 @dataclass(frozen=True)
@@ -24,13 +24,9 @@ class Lattice:
 
 def lattices_of(canvas: Canvas, waves: Waves) -> list[Lattice]:
     amplitudes = waves.recorded(canvas)
-    # Once a region is known to be a crystal, half the proof will do for each of its waves.
-    certain = waves.crystalline[:, None] & (
-        waves.evidence >= np.minimum(PROOF / 2, waves.evidence.max(axis=1))[:, None]
-    )
     lattices = []
     for frequencies, own, kept, variance, halo in zip(
-        waves.frequencies, amplitudes, certain, waves.variance, waves.halo, strict=True
+        waves.frequencies, amplitudes, waves.certain, waves.variance, waves.halo, strict=True
     ):
         order = np.flatnonzero(kept)[np.argsort(-own[kept], kind="stable")]
         share = min(float(own[kept] @ own[kept] / (2 * variance + 1e-30)), 1.0)

@@ -1,139 +1,92 @@
 """Find each region's waves in the spectrum of its own pixels."""
 
-from dataclasses import dataclass
-from functools import lru_cache
-from itertools import product
-
 import numpy as np
-from scipy import ndimage
 
 from dmdseg.grids.canvas import Canvas
-from dmdseg.grids.cells import deepest, depths
 from dmdseg.grids.graph import group_sums
-from dmdseg.grids.resample import scaled
 from dmdseg.runtime.threads import each
-from dmdseg.spectra.peaks import Peaks, centroids, fast_length, find_peaks, power_spectra, ring_background, rings
+from dmdseg.spectra.peaks import Peaks, centroids, standing_clear, summits, tall_bins
+from dmdseg.spectra.power import ring_background, rings
+from dmdseg.spectra.tiles import TILE_SAMPLES, Stack, Subject, Tiling, side_by_side
 from dmdseg.spectra.waves import HALO_RADII, HINT, MOST_WAVES, PROOF, CellWaves, Waves
-
-Box = tuple[slice, ...]
 
 # Below this share of the strongest amplitude, a peak may be an echo of the taper or of binning.
 _FAINTEST = 0.06
 # In cycles per window. Anything slower is shading.
 _SLOWEST = 1.5
-_TILE_SAMPLES = 512
-_MOST_TILES = 4
 # A crystal with this much proof and coherence in one tile needs no other to be told from its neighbours.
 _CLEAR_PROOF, _CLEAR_COHERENCE = 50.0, 0.65
-_BATCH_SAMPLES = 1 << 19
-# Boxes of cells are rounded up to these sides, so that many regions share a transform.
-_SIDES = np.array([4, 6, 8, 12, 16, 24, 32, 48, 64, 96, 128, 192, 256, 384, 512])
-_TAPER_CELLS = 4
-
-
-@dataclass(frozen=True)
-class _Subject:
-    """A region, and the equal tiles that stand for it."""
-
-    label: int
-    tiles: list[Box]
-    ramp: float  # the depth in cells at which its taper reaches 1
-
-    @property
-    def shape(self) -> tuple[int, ...]:
-        return tuple(int(_SIDES[np.searchsorted(_SIDES, part.stop - part.start)]) for part in self.tiles[0])
+# A sure wave that keeps its phase over this share of a region is there in most of it.
+_EVERYWHERE = 0.65
 
 
 def glance(canvas: Canvas, labels: np.ndarray, wanted: np.ndarray) -> tuple[Waves, np.ndarray]:
     """Like `survey`, but a large, clear crystal is measured on one tile. Also flags where that was done."""
     sizes = np.bincount(labels.ravel() + 1, minlength=wanted.max(initial=0) + 2)[wanted + 1]
-    is_large = sizes * canvas.grid.cell**2 > _TILE_SAMPLES**2 / 2
-    waves, glanced = Waves.none(len(wanted)), np.zeros(len(wanted), bool)
-    if is_large.any():
-        waves[is_large] = survey(canvas, labels, wanted[is_large], tiles=1)
-        glanced = (waves.proof > _CLEAR_PROOF) & (waves.coherence > _CLEAR_COHERENCE)
-    if not glanced.all():
-        waves[~glanced] = survey(canvas, labels, wanted[~glanced])
+    is_large = sizes * canvas.grid.cell**2 > TILE_SAMPLES**2 / 2
+    tiling = Tiling(canvas, labels)
+    waves = _survey(canvas, tiling, wanted, one_tile=is_large)
+    glanced = is_large & (waves.proof > _CLEAR_PROOF) & (waves.coherence > _CLEAR_COHERENCE)
+    if (unclear := is_large & ~glanced).any():
+        waves[unclear] = _survey(canvas, tiling, wanted[unclear])
     return waves, glanced
 
 
-def survey(canvas: Canvas, labels: np.ndarray, wanted: np.ndarray, tiles: int = _MOST_TILES) -> Waves:
+def survey(canvas: Canvas, labels: np.ndarray, wanted: np.ndarray) -> Waves:
     """Measure the `wanted` regions of a partition of the cells. The table has a row for each of them."""
-    tile_cells = max(_TILE_SAMPLES // canvas.grid.cell, 4)
-    labels = np.where(canvas.cell_cover > 0.5, labels, -1)
-    count = max(int(labels.max()), int(wanted.max(initial=0))) + 1
-    boxes = ndimage.find_objects(labels + 1, count)
-    depth = depths(np.pad(labels, 1, constant_values=-1), _TAPER_CELLS)[1:-1, 1:-1]
-    ramps = np.pad((deepest(labels, depth) + 1) / 2, (0, count)).clip(1)
-    by_shape: dict[tuple[int, ...], list[_Subject]] = {}
-    for label in wanted.tolist():
-        if box := boxes[label]:
-            subject = _Subject(label, _tiles(labels, label, box, tile_cells)[:tiles], ramps[label])
-            by_shape.setdefault(subject.shape, []).append(subject)
-    batches = []
-    for (rows, columns), subjects in by_shape.items():
-        step = max(1, _BATCH_SAMPLES // (rows * columns * canvas.grid.cell**2))
-        batches += [subjects[start : start + step] for start in range(0, len(subjects), step)]
-    waves = Waves.none(count)
-    for batch, found in zip(batches, each(lambda batch: _measure(canvas, labels, depth, batch), batches), strict=True):
-        waves[np.array([subject.label for subject in batch])] = found
+    return _survey(canvas, Tiling(canvas, labels), wanted)
+
+
+def _survey(canvas: Canvas, tiling: Tiling, wanted: np.ndarray, one_tile: np.ndarray | bool = False) -> Waves:
+    def measure(batch: list[list[Subject]]) -> Waves:
+        return _measure(canvas, [tiling.transform(subjects) for subjects in batch])
+
+    batches, waves = tiling.batches(wanted, one_tile), Waves.none(wanted.max(initial=0) + 1)
+    for batch, found in zip(batches, each(measure, batches), strict=True):
+        waves[np.array([subject.label for subjects in batch for subject in subjects])] = found
     return waves[wanted]
 
 
-def _tiles(labels: np.ndarray, label: int, box: Box, most: int) -> list[Box]:
-    """Cover the region with equal tiles of at most `most` cells a side, the fullest first."""
-    if all(part.stop - part.start <= most for part in box):
-        return [box]
-    spans = []
-    for part in box:
-        count = -(-(part.stop - part.start) // most)
-        size = -(-(part.stop - part.start) // count)
-        spans.append([slice(at, at + size) for at in np.linspace(part.start, part.stop - size, count).astype(int)])
-    filled = [(np.count_nonzero(labels[tile] == label), tile) for tile in product(*spans)]
-    return [tile for cells, tile in sorted(filled, key=lambda item: -item[0]) if cells]
+def _measure(canvas: Canvas, stacks: list[Stack]) -> Waves:
+    spectra, area = side_by_side(stacks, canvas.grid.cell), np.concatenate([stack.area for stack in stacks])
+    lowest, least = np.maximum(2 / spectra.widths, _SLOWEST / canvas.grid.span), np.log(area) + HINT
+    waves, tall, cells, first = Waves.none(len(area)), [], [], 0
+    for stack in stacks:
+        own, background = slice(first, first + len(stack.area)), ring_background(stack.power, pooled=5)
+        waves.variance[own], waves.halo[own] = _as_recorded(canvas, stack.power, background)
+        bins, noise = tall_bins(stack.power, background, lowest[own], least[own])
+        tall.append((bins + spectra.starts[first], noise))
+        cells.append((stack.owners + first, stack.places, stack.weights))
+        first = own.stop
+    peaks = standing_clear(spectra, summits(spectra, *map(np.concatenate, zip(*tall, strict=True))), least)
 
-
-def _measure(canvas: Canvas, labels: np.ndarray, depth: np.ndarray, batch: list[_Subject]) -> Waves:
-    grid = canvas.grid
-    owners = np.array([index for index, subject in enumerate(batch) for _ in subject.tiles])
-    firsts = np.searchsorted(owners, np.arange(len(batch)))
-    patches, tapers, weights = _cut_out(canvas, labels, depth, batch)
-    patches *= tapers
-    squares = np.bincount(owners, np.einsum("nyx,nyx->n", tapers, tapers))
-    # Tiles add up in power, not in phase, so a peak is as sharp as one tile makes it.
-    area = np.bincount(owners, tapers.sum(axis=(1, 2)).astype(float) ** 2) / squares
-    power = power_spectra(patches, tuple(fast_length(n + min(n // 4, 3 * grid.cell)) for n in patches.shape[1:]))
-    power = power if len(owners) == len(batch) else np.add.reduceat(power, firsts)
-    power /= squares.astype(np.float32)[:, None, None]
-
-    background, widths = ring_background(power, pooled=5), np.sqrt(area)
-    lowest = np.maximum(2 / widths, _SLOWEST / grid.span)
-    peaks = find_peaks(power, background, widths, lowest, least=np.log(area) + HINT)
-    frequencies, energy = centroids(power, peaks, widths)
+    frequencies, energy = centroids(spectra, peaks)
     peaks, frequencies, energy = peaks[energy > 0], frequencies[energy > 0], energy[energy > 0]
-    recorded = energy / canvas.response.at(np.hypot(*frequencies.T)) ** 2
-    order = _strongest(peaks, energy, recorded)
+    order = _strongest(peaks, energy, recorded=energy / canvas.response.at(np.hypot(*frequencies.T)) ** 2)
     peaks, frequencies, energy = peaks[order], frequencies[order], energy[order]
-
-    waves, place = Waves.none(len(batch)), (peaks.owner, peaks.ranks())
-    waves.frequencies[place], waves.amplitudes[place], waves.noise[place] = (
-        frequencies,
-        2 * np.sqrt(energy),
-        peaks.noise,
-    )
+    place = peaks.owner, peaks.ranks()
+    waves.frequencies[place] = frequencies
+    waves.amplitudes[place] = 2 * np.sqrt(energy)
+    waves.noise[place] = peaks.noise
     waves.evidence[place] = peaks.contrast - np.log(area)[peaks.owner]
     waves.coherent[place] = (peaks.height - peaks.noise) / energy
     waves.area[:] = area
-    waves.variance[:], waves.halo[:] = _as_recorded(canvas, power, background)
+    return _own_waves(canvas, waves, *map(np.concatenate, zip(*cells, strict=True)))
 
-    tile, rows, columns = np.nonzero(weights)
-    corners = np.array([(top.start, left.start) for subject in batch for top, left in subject.tiles])
-    places = corners[tile] + np.stack([rows, columns], axis=1)
-    own = _widespread(canvas, waves, owners[tile], places, weights[tile, rows, columns])
-    strays = ~own & (waves.evidence > PROOF / 2)
-    waves.patchy[:] = np.sum(waves.amplitudes**2 * strays, axis=1) / (np.sum(waves.amplitudes**2, axis=1) + 1e-30)
-    clear = [a > _FAINTEST * a.max(axis=1, keepdims=True) for a in (waves.amplitudes, waves.recorded(canvas))]
-    return waves.only(own & (clear[0] | clear[1]))
+
+def _own_waves(canvas: Canvas, waves: Waves, owners: np.ndarray, places: np.ndarray, weights: np.ndarray) -> Waves:
+    """Drop the faintest waves, and those that only a part of the region shows, which make it `patchy`."""
+    whitened, recorded = (
+        a > _FAINTEST * a.max(axis=1, keepdims=True) for a in (waves.amplitudes, waves.recorded(canvas))
+    )
+    clear = whitened | recorded
+    asked = clear & ((waves.evidence < PROOF) | (waves.coherent < _EVERYWHERE * waves.area[:, None]))
+    local = np.zeros(asked.shape, bool)
+    # Boolean indices read each row in order, so the waves that were moved up find their places again.
+    local[asked] = ~_widespread(canvas, waves.only(asked), owners, places, weights)[np.sort(asked)[:, ::-1]]
+    power = waves.amplitudes**2
+    waves.patchy[:] = np.sum(power * (local & (waves.evidence > PROOF / 2)), axis=1) / (power.sum(axis=1) + 1e-30)
+    return waves.only(clear & ~local)
 
 
 def _strongest(peaks: Peaks, whitened: np.ndarray, recorded: np.ndarray) -> np.ndarray:
@@ -144,45 +97,15 @@ def _strongest(peaks: Peaks, whitened: np.ndarray, recorded: np.ndarray) -> np.n
     return kept[np.lexsort((-whitened[kept], peaks.owner[kept]))]
 
 
-def _cut_out(canvas: Canvas, labels: np.ndarray, depth: np.ndarray, batch: list[_Subject]) -> tuple[np.ndarray, ...]:
-    """Return the tiles' samples, their tapers, which fall to 0 at the region's edge, and their cells' weights."""
-    cell, (rows, columns) = canvas.grid.cell, batch[0].shape
-    tiles = [(subject, tile) for subject in batch for tile in subject.tiles]
-    patches = np.zeros((len(tiles), rows * cell, columns * cell), np.float32)
-    inwards = np.zeros((len(tiles), rows, columns), np.float32)
-    for patch, distance, (subject, tile) in zip(patches, inwards, tiles, strict=True):
-        own, samples = labels[tile] == subject.label, canvas.samples[scaled(tile, cell)]
-        patch[: samples.shape[0], : samples.shape[1]] = samples
-        within = depth[tile] if len(subject.tiles) == 1 else np.minimum(depth[tile], _depth_in_box(own.shape))
-        distance[: own.shape[0], : own.shape[1]] = (within + 0.5) * own
-    ramps = np.array([subject.ramp for subject, _ in tiles], np.float32)[:, None, None]
-    weights = np.sin(np.pi / 2 * np.minimum(inwards / ramps, 1)) ** 2
-    tapers = _enlarger(rows, cell) @ weights @ _enlarger(columns, cell).T
-    # Half of a rim cell's weight is what interpolation leaves on the edge itself.
-    tapers -= np.sin(np.pi / 4 / ramps) ** 2 / 2
-    return patches, np.maximum(tapers, 0, out=tapers), weights
-
-
-def _depth_in_box(shape: tuple[int, ...]) -> np.ndarray:
-    return np.minimum.outer(*(np.minimum(np.arange(n), np.arange(n)[::-1]) for n in shape))
-
-
-@lru_cache(maxsize=64)
-def _enlarger(cells: int, cell: int) -> np.ndarray:
-    """The matrix that interpolates a line of cells onto its samples, with zeros beyond both ends."""
-    centres = (np.arange(cells * cell) + 0.5) / cell - 0.5
-    return np.maximum(1 - np.abs(centres[:, None] - np.arange(cells)), 0).astype(np.float32)
-
-
 def _as_recorded(canvas: Canvas, power: np.ndarray, background: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """Undo the whitening, and return each spectrum's variance and halo."""
     ring, per_cycle = rings(power.shape[1:])
     undo = canvas.response.at(np.arange(background.shape[1]) / per_cycle) ** -2
-    weights = undo.astype(np.float32)[ring]
+    weights = undo.astype(np.float32).take(ring, mode="clip")
     weights[:, 1:-1] *= 2
     variance = power.reshape(len(power), -1) @ weights.ravel() / (2 * ring.shape[0] * (ring.shape[1] - 1))
     at = np.rint(HALO_RADII / canvas.grid.span * per_cycle).astype(int).clip(0, len(undo) - 1)
-    return variance, np.log(background * undo)[:, at]
+    return variance, np.log(background[:, at] * undo[at])
 
 
 def _widespread(

@@ -56,6 +56,12 @@ class Waves:
         return (np.maximum(self.evidence - HINT, 0).sum(axis=1) + HINT) / PROOF
 
     @property
+    def certain(self) -> np.ndarray:
+        """Flag the waves that are reported. In a region known to be a crystal, half the proof will do for each."""
+        needed = np.minimum(PROOF / 2, self.evidence.max(axis=1, keepdims=True))
+        return self.crystalline[:, None] & (self.evidence >= needed)
+
+    @property
     def coherence(self) -> np.ndarray:
         """The share of each region over which its waves keep their phase: about 1 in a perfect crystal."""
         power = self.amplitudes**2

@@ -8,7 +8,7 @@ from scipy import fft, ndimage
 from dmdseg.grids.canvas import Canvas, Response
 from dmdseg.grids.resample import repeat
 from dmdseg.runtime.threads import stream
-from dmdseg.spectra.peaks import fast_length, power_spectra, rings
+from dmdseg.spectra.power import fast_length, power_spectra, rings
 
 # In cells. A window this small sees few grains, so most of each of its rings is free of peaks.
 _WINDOW = 8
@@ -21,8 +21,21 @@ _FLOOR = 0.02
 
 def whiten(canvas: Canvas) -> Canvas:
     """Filter the samples in place, since a second copy of a large image is dear. Returns the canvas with its gains."""
-    samples, grid = canvas.samples, canvas.grid
     response = _response(canvas)
+    _filter(canvas, response, out=canvas.samples)
+    return replace(canvas, response=response)
+
+
+def unwhitened(canvas: Canvas) -> Canvas:
+    """Return a canvas with the samples as they were recorded."""
+    samples, response = np.empty(canvas.samples.shape, np.float32), canvas.response
+    radii = np.linspace(0, 0.75, 1024)
+    _filter(canvas, Response(radii, 1 / response.at(radii)), out=samples)
+    return replace(canvas, samples=samples, response=Response())
+
+
+def _filter(canvas: Canvas, response: Response, out: np.ndarray) -> None:
+    samples, grid = canvas.samples, canvas.grid
     margin = _MARGIN * grid.cell
     step = grid.dot * max(_STRIP_SAMPLES // grid.dot, 2 * margin)
     shape = fast_length(min(step + 2 * margin, len(samples) + margin)), fast_length(samples.shape[1] + margin)
@@ -39,9 +52,8 @@ def whiten(canvas: Canvas) -> Canvas:
     # A strip is written once the next has been filtered, which needs its rim as it was.
     waiting = np.s_[:0], samples[:0]
     for strip in stream(filtered, range(0, len(samples), step)):
-        samples[waiting[0]], waiting = waiting[1], strip
-    samples[waiting[0]] = waiting[1]
-    return replace(canvas, response=response)
+        out[waiting[0]], waiting = waiting[1], strip
+    out[waiting[0]] = waiting[1]
 
 
 def _response(canvas: Canvas) -> Response:

@@ -15,7 +15,6 @@ from dmdseg.measure.units import Units
 from dmdseg.prepare.pixels import Prepared
 from dmdseg.regions.findings import Findings
 from dmdseg.runtime.threads import each
-from dmdseg.spectra.waves import PROOF, Waves
 from dmdseg.strain.artefacts import find_artefacts
 from dmdseg.strain.demodulation import Carriers, demodulate
 from dmdseg.strain.fitting import Distortion, fit_distortion
@@ -64,10 +63,11 @@ def map_strain(
     labels = pixels.take(rows, axis=0).take(columns, axis=1)
     labels[canvas.samples == 0] = 0  # no data
     sample_boxes, pixel_boxes = (ndimage.find_objects(these, runs.count) for these in (labels, pixels))
+    certain = waves.certain
 
     def measure(index: int) -> _Measured:
-        where = sample_boxes[index]
-        carriers = Carriers.choose(*_certain(waves, index))
+        where, own = sample_boxes[index], (index, certain[index])
+        carriers = Carriers.choose(waves.frequencies[own], waves.amplitudes[own], waves.noise[own])
         local = demodulate(canvas.samples[where], labels[where] == index + 1, carriers)
         distortion = fit_distortion(local, carriers)
         shifted = zip(where, grid.margins, units.origin, strict=True)
@@ -84,11 +84,6 @@ def map_strain(
     finished = each(lambda region: _against(region, reference, units), measured)
     described = {patch.label: strain for patch, strain in finished}
     return [patch for patch, _ in finished], described, _warnings(described, measured, box is not None)
-
-
-def _certain(waves: Waves, index: int) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    kept = (waves.evidence[index] >= min(PROOF / 2, waves.evidence[index].max())) & (waves.amplitudes[index] > 0)
-    return waves.frequencies[index, kept], waves.amplitudes[index, kept], waves.noise[index, kept]
 
 
 def _reference(measured: list[_Measured], box: tuple[int, ...]) -> np.ndarray:

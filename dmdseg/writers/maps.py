@@ -7,7 +7,7 @@ from matplotlib.axes import Axes
 from matplotlib.patheffects import withStroke
 
 from dmdseg.grids.graph import on_boundary
-from dmdseg.writers.overlay import scale_bar
+from dmdseg.writers.plates import scale_bar
 from dmdseg.writers.scene import Scene
 
 HALO = [withStroke(linewidth=2.5, foreground="black")]

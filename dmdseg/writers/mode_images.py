@@ -16,26 +16,25 @@ from dmdseg.writers.label_tiff import PixelSize, write_pages
 
 
 def write_mode_stack(path: Path, analysis: Analysis, size: PixelSize) -> None:
-    pages = _over_whole_image(analysis.magnitudes, analysis.footprint.box, analysis.footprint.shape)
-    write_pages(path, pages, analysis.magnitudes.names, pages.shape[1:], size, analysis.magnitudes.step)
+    magnitudes, footprint = analysis.magnitudes, analysis.footprint
+    pages = (_over_whole_image(page, magnitudes, footprint) for page in magnitudes.pages)
+    shape = tuple(-(-length // magnitudes.step) for length in footprint.shape)
+    write_pages(path, pages, magnitudes.names, shape, size, magnitudes.step)
 
 
-def _over_whole_image(magnitudes: Magnitudes, box: tuple[slice, ...], shape: tuple[int, ...]) -> np.ndarray:
-    """Shift the pages so that their pixel (i, j) covers the input's from (i, j) times the step. NaN outside `box`."""
-    pages, step = magnitudes.pages, magnitudes.step
-    for axis, (part, length, margin) in enumerate(zip(box, shape, magnitudes.margins, strict=True), start=1):
-        if margin == part.start == 0 and pages.shape[axis] == -(-length // step):
+def _over_whole_image(page: np.ndarray, magnitudes: Magnitudes, footprint: Footprint) -> np.ndarray:
+    """Shift a page so that its pixel (i, j) covers the input's from (i, j) times the step. NaN outside the data."""
+    step = magnitudes.step
+    for axis, (part, length, margin) in enumerate(zip(footprint.box, footprint.shape, magnitudes.margins, strict=True)):
+        if margin == part.start == 0 and page.shape[axis] == -(-length // step):
             continue
         starts = np.arange(0, length, step)
-        position = ((starts - part.start + margin) / step).clip(0, pages.shape[axis] - 1)
+        position = ((starts - part.start + margin) / step).clip(0, page.shape[axis] - 1)
         low = position.astype(int)
         share = np.where((starts + step > part.start) & (starts < part.stop), position - low, np.nan).astype(np.float32)
-        before, after = pages.take(low, axis), pages.take(low + 1, axis, mode="clip")
-        after -= before
-        after *= np.expand_dims(share, 2 - axis)
-        after += before
-        pages = after
-    return pages
+        before, after = page.take(low, axis), page.take(low + 1, axis, mode="clip")
+        page = before + (after - before) * np.expand_dims(share, 1 - axis)
+    return page
 
 
 def write_modes(

@@ -10,7 +10,7 @@ import numpy as np
 from dmdseg.runtime.threads import each
 from dmdseg.segmentation import Segmentation
 from dmdseg.writers import reports, tables
-from dmdseg.writers.colours import PALETTE, colour_regions
+from dmdseg.writers.colours import PALETTE
 from dmdseg.writers.label_tiff import write_labels
 from dmdseg.writers.mode_images import write_mode_stack
 from dmdseg.writers.png import write_png
@@ -62,8 +62,8 @@ def write_segmentation(base: Path, source: str, result: Segmentation, wanted: Wa
         plot_orientations(path(".orientation.png"), scene)
 
     def particles() -> None:
-        if result.particle_runs is not None and result.particle_labels is not None:
-            colours = colour_regions(len(result.particles), result.particle_runs.borders()[0])
+        if result.particle_labels is not None:
+            colours = scene.particle_colours
             write_labels(path(".particles.tif"), result.particle_labels, colours, size, wanted.label_format)
             path(".particles.csv").write_bytes(tables.table(report, "particles"))
 

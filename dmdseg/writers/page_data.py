@@ -15,7 +15,7 @@ from dmdseg.grids.runs import Runs
 from dmdseg.measure.particles import Particle
 from dmdseg.measure.regions import Region
 from dmdseg.text import miller, phase_text
-from dmdseg.writers.colours import PALETTE, colour_regions
+from dmdseg.writers.colours import PALETTE
 from dmdseg.writers.scene import Scene
 
 Data = dict[str, Any]
@@ -59,8 +59,8 @@ def describe_region(region: Region, has_classes: bool) -> Data:
 def layers(scene: Scene, shown: tuple[np.ndarray, ...]) -> list[Data]:
     """`shown` indexes the pixels that the page's picture has."""
     result, found = scene.result, list[Data]()
-    if result.particle_runs is not None and result.particle_labels is not None:
-        colours = PALETTE[colour_regions(len(result.particles), result.particle_runs.borders()[0])]
+    if result.particle_labels is not None:
+        colours = PALETTE[scene.particle_colours]
         facts = [_particle_facts(particle) for particle in result.particles]
         sizes = [[p.equivalent_diameter_nm or p.equivalent_diameter_px, p.touches_edge] for p in result.particles]
         captions = [f"{particle.label}{'?' * particle.doubtful}" for particle in result.particles]

@@ -10,7 +10,7 @@ from dmdseg.measure.regions import Region
 from dmdseg.text import miller
 from dmdseg.writers.colours import PALETTE
 from dmdseg.writers.lettering import with_key
-from dmdseg.writers.overlay import Marks, draw_overlay
+from dmdseg.writers.overlay import Marks, Overlay
 from dmdseg.writers.png import write_png
 from dmdseg.writers.scene import Scene
 
@@ -51,7 +51,7 @@ def write_phase_map(path: Path, scene: Scene) -> None:
     colours, key = phase_colours(regions)
     width_nm = scene.pixel_width_nm and scene.pixel_width_nm * step
     marks = Marks(captions=[caption(region) for region in regions])
-    picture = draw_overlay(scene.grey[::step, ::step], scene.labels[::step, ::step], colours, width_nm, marks)
+    picture = Overlay(scene.grey[::step, ::step], scene.labels[::step, ::step], colours, width_nm, marks).whole()
     notes = ["", "[uvw]  zone axis", "(hkl)  one set of planes", "?  others fit too"]
     if calibration := scene.result.phase_calibration:
         notes += ["", f"pixel size x {calibration['pixel_size_factor']:.3f}, as fitted"]

@@ -7,9 +7,10 @@ from pathlib import Path
 import numpy as np
 
 from dmdseg.runtime.threads import stream, strips
+from dmdseg.writers.overlay import Overlay
 
 
-def write_png(path: Path, picture: np.ndarray) -> None:
+def write_png(path: Path, picture: np.ndarray | Overlay) -> None:
     """`picture` is uint8 of (height, width, 3)."""
     height, width, _ = picture.shape
 

@@ -6,7 +6,7 @@ import numpy as np
 
 from dmdseg.segmentation import Segmentation
 from dmdseg.writers.colours import PALETTE, UNKNOWN, colour_regions
-from dmdseg.writers.overlay import Marks, display_grey, draw_overlay
+from dmdseg.writers.overlay import Marks, Overlay, display_grey
 
 
 class Scene:
@@ -24,6 +24,12 @@ class Scene:
     def grey(self) -> np.ndarray:
         return display_grey(self.result.micrograph.pixels, self.labels)
 
+    @cached_property
+    def particle_colours(self) -> np.ndarray:
+        """Index the palette for each particle, if there are any."""
+        runs = self.result.particle_runs
+        return np.empty(0, int) if runs is None else colour_regions(len(self.result.particles), runs.borders()[0])
+
     @property
     def tints(self) -> np.ndarray:
         """The RGB of each region: by its class, if there are classes."""
@@ -31,17 +37,17 @@ class Scene:
             return PALETTE[self.colours]
         return np.array([PALETTE[(r.class_ - 1) % len(PALETTE)] if r.class_ else UNKNOWN for r in self.result.regions])
 
-    def overlay(self) -> np.ndarray:
+    def overlay(self) -> Overlay:
         """Show the particles if they were asked for, and else the regions."""
         result = self.result
-        if result.particle_runs is not None and result.particle_labels is not None:
-            tints = PALETTE[colour_regions(len(result.particles), result.particle_runs.borders()[0])]
+        if result.particle_labels is not None:
+            tints = PALETTE[self.particle_colours]
             doubtful = tuple(particle.label for particle in result.particles if particle.doubtful)
             marks = Marks(doubtful_regions=doubtful, parts=self.labels)
-            return draw_overlay(self.grey, result.particle_labels, tints, self.pixel_width_nm, marks)
+            return Overlay(self.grey, result.particle_labels, tints, self.pixel_width_nm, marks)
         marks = Marks(
             captions=[f"{region.label}{'?' * region.doubtful}" for region in result.regions],
             doubtful_regions=tuple(n for n, region in enumerate(result.regions, start=1) if region.doubtful),
             doubtful_boundaries=tuple(map(tuple, self.pairs[[b.doubtful for b in result.boundaries]].tolist())),
         )
-        return draw_overlay(self.grey, self.labels, self.tints, self.pixel_width_nm, marks)
+        return Overlay(self.grey, self.labels, self.tints, self.pixel_width_nm, marks)

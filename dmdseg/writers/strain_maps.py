@@ -11,7 +11,7 @@ from dmdseg.grids.graph import on_boundary
 from dmdseg.grids.patches import Mosaic
 from dmdseg.writers.label_tiff import write_pages
 from dmdseg.writers.lettering import font
-from dmdseg.writers.overlay import draw_scale_bar
+from dmdseg.writers.plates import scale_bar_plate
 from dmdseg.writers.png import write_png
 from dmdseg.writers.scene import Scene
 
@@ -67,7 +67,8 @@ def write_strain_figure(path: Path, scene: Scene, maps: Mosaic) -> None:
         picture = panel.colours.repeat(zoom, axis=0).repeat(zoom, axis=1)
         picture[outlines] = 0
         if panel is panels[2]:
-            draw_scale_bar(picture, (scene.pixel_width_nm or 1) * stride / zoom, _LETTERS, bool(scene.pixel_width_nm))
+            width = (scene.pixel_width_nm or 1) * stride / zoom
+            scale_bar_plate(picture.shape, width, _LETTERS, in_nm=bool(scene.pixel_width_nm)).paste(picture)
         framed.append(_framed(picture, panel))
     write_png(path, np.vstack([np.hstack(framed[:2]), np.hstack(framed[2:])]))
 

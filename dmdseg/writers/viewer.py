@@ -20,7 +20,7 @@ from dmdseg.measure.regions import measure_regions
 from dmdseg.segmentation import Segmentation
 from dmdseg.writers.colours import ALIKE, PALETTE
 from dmdseg.writers.kinds import EDITED
-from dmdseg.writers.overlay import draw_overlay
+from dmdseg.writers.overlay import Overlay
 from dmdseg.writers.page_data import cell_features, describe_region, jpeg, layers, packed_runs
 from dmdseg.writers.scene import Scene
 from dmdseg.writers.templates import fill_template, page_file
@@ -139,4 +139,4 @@ def write_thumbnail(path: Path, scene: Scene) -> None:
     grey, labels, tints = scene.grey, scene.labels, scene.tints
     step = math.ceil(max(grey.shape) / _THUMBNAIL)
     small = np.asarray(Image.fromarray(grey).reduce(step))
-    Image.fromarray(draw_overlay(small, labels[::step, ::step], tints, None)).save(path, "JPEG", quality=85)
+    Image.fromarray(Overlay(small, labels[::step, ::step], tints, None).whole()).save(path, "JPEG", quality=85)

@@ -17,7 +17,8 @@ from dmdseg.micrograph import Micrograph
 from dmdseg.readers.rois import read_rois
 from dmdseg.writers.colours import colour_regions
 from dmdseg.writers.label_tiff import write_labels
-from dmdseg.writers.overlay import draw_overlay, scale_bar
+from dmdseg.writers.overlay import Overlay
+from dmdseg.writers.plates import scale_bar
 from dmdseg.writers.png import write_png
 from dmdseg.writers.rois import outlines
 from helpers import OUT, cli, files, labels, report, rows
@@ -131,9 +132,9 @@ def test_neighbours_never_share_a_colour(seed):
 )
 def test_the_scale_bar_has_its_length(size, pixel_nm, length_nm, caption):
     assert scale_bar(0.28 * size * pixel_nm) == (length_nm, caption)
-    picture = draw_overlay(
+    picture = Overlay(
         np.zeros((size, size), np.uint8), np.ones((size, size), np.uint16), np.array([[9, 9, 9]]), pixel_nm
-    )
+    ).whole()
     assert (picture == 255).all(axis=2).sum(axis=1).max() == round(length_nm / pixel_nm)
 
 

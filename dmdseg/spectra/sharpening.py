@@ -1,0 +1,44 @@
+"""Measure the waves of thin regions again, in the image as it was recorded.
+
+Whitening lifts what lies beside a lattice's reflections, and so makes every edge of a crystal ring for a few periods.
+A region that is mostly edge would get its spacings some per cent wrong from that.
+"""
+
+from dataclasses import replace
+
+import numpy as np
+
+from dmdseg.grids.canvas import Canvas
+from dmdseg.grids.cells import widths
+from dmdseg.runtime.threads import each
+from dmdseg.spectra.peaks import Peaks, centroids
+from dmdseg.spectra.tiles import Subject, Tiling, side_by_side
+from dmdseg.spectra.waves import Waves
+from dmdseg.spectra.whitening import unwhitened
+
+# In cells. The edges of a compact region face all ways, and their pulls cancel.
+_THIN, _ELONGATED = 16, 4
+
+
+def sharpened(canvas: Canvas, labels: np.ndarray, waves: Waves) -> Waves:
+    """Return the `waves` of the first regions among the `labels`, with better frequencies for the thin ones."""
+    width, area = widths(labels)[: len(waves)], np.bincount(labels.ravel() + 1)[1:][: len(waves)]
+    wanted = np.flatnonzero((width < _THIN) & (area > _ELONGATED * width**2) & waves.crystalline[: len(width)])
+    if not len(wanted):
+        return waves
+    tiling, frequencies = Tiling(unwhitened(canvas), labels), waves.frequencies.copy()
+
+    def measure(batch: list[list[Subject]]) -> None:
+        spectra = side_by_side([tiling.transform(subjects) for subjects in batch], canvas.grid.cell)
+        regions = np.array([subject.label for subjects in batch for subject in subjects])
+        owner, wave = np.nonzero(waves.amplitudes[regions])
+        place = regions[owner], wave
+        noise = waves.noise[place] / canvas.response.at(np.hypot(*frequencies[place].T)) ** 2
+        # The second time, each window is centred on its peak.
+        for _ in range(2):
+            height = spectra.at(owner, *np.rint(frequencies[place] * spectra.sizes[owner]).astype(int).T)
+            centres, energy = centroids(spectra, Peaks(owner, frequencies[place], height, noise, height / noise))
+            frequencies[place] = np.where(energy[:, None] > 0, centres, frequencies[place])
+
+    each(measure, tiling.batches(wanted))
+    return replace(waves, frequencies=frequencies)

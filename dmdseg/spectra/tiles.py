@@ -1,0 +1,177 @@
+"""Cut regions out of the image, as tapered tiles in stacks that share a transform."""
+
+from bisect import bisect_left
+from dataclasses import dataclass
+from functools import lru_cache
+from itertools import product
+
+import numpy as np
+from scipy import ndimage
+
+from dmdseg.grids.canvas import Canvas
+from dmdseg.grids.cells import deepest, depths
+from dmdseg.grids.resample import scaled
+from dmdseg.spectra.power import Spectra, fast_length, power_spectra
+
+Box = tuple[slice, ...]
+
+TILE_SAMPLES = 512
+_MOST_TILES = 4
+_BATCH_SAMPLES = 1 << 19
+# Boxes of cells are rounded up to these sides, so that many regions share a transform.
+_SIDES = (4, 6, 8, 12, 16, 24, 32, 48, 64, 96, 128, 192, 256, 384, 512)
+_TAPER_CELLS = 4
+# In cells. A peak that is drawn out further than one of a region this narrow is a streak.
+_NARROWEST = 3.5
+
+
+@dataclass(frozen=True)
+class Subject:
+    """A region, and the equal tiles that stand for it."""
+
+    label: int
+    tiles: list[Box]
+    ramp: float  # the depth in cells at which its taper reaches 1
+
+
+@dataclass(frozen=True)
+class Stack:
+    """The spectra of regions that share a transform, and the cells that went into them."""
+
+    power: np.ndarray  # (regions, rows, columns), as a mean over all bins gives the variance
+    area: np.ndarray  # (regions,): in samples. Tiles add up in power, not in phase, so this is one tile's
+    owners: np.ndarray  # (cells,): the region of each cell
+    places: np.ndarray  # (cells, 2)
+    weights: np.ndarray  # (cells,)
+    spread: np.ndarray  # (regions, 3): the second moments of the weights, yy, xx and yx, up to a factor
+
+
+class Tiling:
+    """The regions of a partition of the cells, ready to be cut out."""
+
+    def __init__(self, canvas: Canvas, labels: np.ndarray) -> None:
+        self._canvas, self._labels = canvas, np.where(canvas.cell_cover > 0.5, labels, -1)
+        self._boxes = ndimage.find_objects(self._labels + 1)
+        self._depth = depths(np.pad(self._labels, 1, constant_values=-1), _TAPER_CELLS)[1:-1, 1:-1]
+        self._ramps = ((deepest(self._labels, self._depth) + 1) / 2).clip(1)
+
+    def batches(self, wanted: np.ndarray, one_tile: np.ndarray | bool = False) -> list[list[list[Subject]]]:
+        """Group the `wanted` regions that have cells into stacks, and those into batches that fit the cache."""
+        by_shape: dict[tuple[int, ...], list[Subject]] = {}
+        most_tiles = np.where(one_tile, 1, np.full(len(wanted), _MOST_TILES))
+        for label, most in zip(wanted.tolist(), most_tiles.tolist(), strict=True):
+            if label < len(self._boxes) and self._boxes[label]:
+                subject = Subject(label, self._tiles(label)[:most], self._ramps[label])
+                by_shape.setdefault(_rounded(subject.tiles[0]), []).append(subject)
+        batches: list[list[list[Subject]]] = []
+        room = 0
+        for (rows, columns), subjects in sorted(by_shape.items(), key=lambda item: -item[0][0] * item[0][1]):
+            samples = rows * columns * self._canvas.grid.cell**2
+            step = max(1, _BATCH_SAMPLES // samples)
+            for stack in (subjects[start : start + step] for start in range(0, len(subjects), step)):
+                if samples * len(stack) > room:
+                    batches.append([])
+                    room = 2 * _BATCH_SAMPLES
+                batches[-1].append(stack)
+                room -= samples * sum(len(subject.tiles) for subject in stack)
+        return batches
+
+    def _tiles(self, label: int) -> list[Box]:
+        """Cover the region with equal tiles, the fullest first."""
+        box, most = self._boxes[label], max(TILE_SAMPLES // self._canvas.grid.cell, 4)
+        if max(_shape(box)) <= most:
+            return [box]
+        spans = []
+        for part, length in zip(box, _shape(box), strict=True):
+            count = -(-length // most)
+            size = -(-length // count)
+            spans.append([slice(at, at + size) for at in np.linspace(part.start, part.stop - size, count).astype(int)])
+        filled = [(np.count_nonzero(self._labels[tile] == label), tile) for tile in product(*spans)]
+        return [tile for cells, tile in sorted(filled, key=lambda item: -item[0]) if cells]
+
+    def transform(self, subjects: list[Subject]) -> Stack:
+        cell, tiles = self._canvas.grid.cell, [tile for subject in subjects for tile in subject.tiles]
+        owners = np.repeat(np.arange(len(subjects)), [len(subject.tiles) for subject in subjects])
+        weights, patches = self._tapers(subjects)
+        squares = np.bincount(owners, np.einsum("nyx,nyx->n", patches, patches))
+        area = np.bincount(owners, np.einsum("nyx->n", patches).astype(float) ** 2) / squares
+        for patch, tile in zip(patches, tiles, strict=True):
+            samples = self._canvas.samples[scaled(tile, cell)]
+            patch[: samples.shape[0], : samples.shape[1]] *= samples
+        padded = (side * cell + min(side * cell // 4, 3 * cell) for side in _rounded(tiles[0]))
+        power = _added_up(power_spectra(patches, tuple(map(fast_length, padded))), owners)
+        power /= squares.astype(np.float32)[:, None, None]
+
+        which, rows, columns = np.nonzero(weights)
+        weights = weights[which, rows, columns]
+        places = np.array([(top.start, left.start) for top, left in tiles])[which] + np.stack([rows, columns], axis=1)
+        return Stack(power, area, owners[which], places, weights, _spread(which, rows, columns, weights, owners))
+
+    def _tapers(self, subjects: list[Subject]) -> tuple[np.ndarray, np.ndarray]:
+        """Return the weights of the tiles' cells, and those of their samples, which fall to 0 at the region's edge."""
+        tiles = [(subject, tile) for subject in subjects for tile in subject.tiles]
+        rows, columns = map(max, zip(*(_shape(subject.tiles[0]) for subject in subjects), strict=True))
+        inwards = np.zeros((len(tiles), rows, columns), np.float32)
+        for distance, (subject, tile) in zip(inwards, tiles, strict=True):
+            own, depth = self._labels[tile] == subject.label, self._depth[tile]
+            within = depth if len(subject.tiles) == 1 else np.minimum(depth, _depth_in_box(own.shape))
+            distance[: own.shape[0], : own.shape[1]] = (within + 0.5) * own
+        ramps = np.array([subject.ramp for subject, _ in tiles], np.float32)[:, None, None]
+        weights, cell = np.sin(np.pi / 2 * np.minimum(inwards / ramps, 1)) ** 2, self._canvas.grid.cell
+        tapers = _enlarger(rows, cell) @ weights @ _enlarger(columns, cell).T
+        # Half of a rim cell's weight is what interpolation leaves on the edge itself.
+        tapers -= np.sin(np.pi / 4 / ramps) ** 2 / 2
+        return weights, np.maximum(tapers, 0, out=tapers)
+
+
+def side_by_side(stacks: list[Stack], cell: int) -> Spectra:
+    widths = np.sqrt(np.concatenate([stack.area for stack in stacks]))
+    spread = np.concatenate([stack.spread for stack in stacks])
+    return Spectra.of([stack.power for stack in stacks], widths, _narrowness(spread, widths / cell))
+
+
+def _narrowness(spread: np.ndarray, widths: np.ndarray) -> np.ndarray:
+    """Return `Spectra.narrowness` from regions' second moments, and their `widths` in cells."""
+    yy, xx, yx = spread.T
+    unevenness = (np.hypot(yy - xx, 2 * yx) / (yy + xx + 1e-30)).clip(0, 1)
+    # The short side over the long one is also the square of the short side over the width.
+    aspect = np.maximum(np.sqrt((1 - unevenness) / (1 + unevenness)), (_NARROWEST / widths) ** 2)
+    lengthwise = np.arctan2(2 * yx, xx - yy) / 2
+    return np.sqrt(1 - aspect.clip(0, 1))[:, None] * np.stack([np.cos(lengthwise), -np.sin(lengthwise)], axis=1)
+
+
+def _spread(tile: np.ndarray, y: np.ndarray, x: np.ndarray, weights: np.ndarray, owners: np.ndarray) -> np.ndarray:
+    """Take the moments of each tile's cells about their own centre, and add them up by the tiles' `owners`."""
+    total = np.bincount(tile, weights)
+    y, x = (place - (np.bincount(tile, weights * place) / total)[tile] for place in (y, x))
+    return np.stack([np.bincount(owners[tile], weights * moment) for moment in (y * y, x * x, y * x)], axis=1)
+
+
+def _added_up(power: np.ndarray, owners: np.ndarray) -> np.ndarray:
+    """Add the spectra of each owner's tiles."""
+    is_first = np.diff(owners, prepend=-1) > 0
+    if is_first.all():
+        return power
+    sums = power[is_first]
+    for tile in np.flatnonzero(~is_first):
+        sums[owners[tile]] += power[tile]
+    return sums
+
+
+def _shape(box: Box) -> tuple[int, int]:
+    return box[0].stop - box[0].start, box[1].stop - box[1].start
+
+
+def _rounded(box: Box) -> tuple[int, ...]:
+    return tuple(_SIDES[bisect_left(_SIDES, side)] for side in _shape(box))
+
+
+def _depth_in_box(shape: tuple[int, ...]) -> np.ndarray:
+    return np.minimum.outer(*(np.minimum(np.arange(n), np.arange(n)[::-1]) for n in shape))
+
+
+@lru_cache(maxsize=128)
+def _enlarger(cells: int, cell: int) -> np.ndarray:
+    """The matrix that interpolates a line of cells onto its samples, with zeros beyond both ends."""
+    centres = (np.arange(cells * cell) + 0.5) / cell - 0.5
+    return np.maximum(1 - np.abs(centres[:, None] - np.arange(cells)), 0).astype(np.float32)
