@@ -5,9 +5,9 @@ its mirror image, which single scans cannot.
 """
 
 import numpy as np
-from numpy.lib.stride_tricks import sliding_window_view
 
 from dmdseg.grids.canvas import Canvas
+from dmdseg.grids.resample import gather_lines
 
 # In cycles per window. Anything slower is shading.
 _SLOWEST = 1.5
@@ -55,13 +55,11 @@ class FilterBank:
             along_y[:, index, reach:-reach] = self.filters[:, first - top : last - top] @ canvas.samples[first:last]
         starts = np.arange(len(rows))[:, None] * along_y.shape[2] + self._starts(canvas, 1) + reach
         cosines_and_sines = starts.reshape(-1, 1) + (0, count * along_y[0].size)
-        # As items of their own, windows are copied whole, which is much faster.
-        windows = sliding_window_view(along_y.ravel(), reach).view((np.void, 4 * reach))[:, 0]
 
         y_modes, across = self._y_modes[chosen], self._across[:, chosen]
         parts = np.empty((2, len(y_modes), starts.size), np.float32)
         for mode in np.unique(y_modes):
-            own = windows[cosines_and_sines + mode * along_y[0].size].view(np.float32)
+            own = gather_lines(along_y, cosines_and_sines + mode * along_y[0].size, reach)
             pairs = np.flatnonzero(y_modes == mode)
             parts[:, pairs] = (across[:, pairs].reshape(-1, 2 * reach) @ own.T).reshape(2, len(pairs), -1)
         parts *= parts

@@ -58,7 +58,7 @@ def widths(labels: np.ndarray) -> np.ndarray:
     for step, length in ((1, 1), (row, 1), (row - 1, 2**0.5), (row + 1, 2**0.5)):
         differing = np.flatnonzero(flat[:-step] != flat[step:])
         sides = flat[np.stack([differing, differing + step])]
-        outline += np.bincount(sides[:, sides.min(axis=0) >= 0].ravel(), minlength=count) * np.pi / 8 / length
+        outline += np.bincount(sides[:, np.minimum(*sides) >= 0].ravel(), minlength=count) * np.pi / 8 / length
     return 4 * area / (outline + np.sqrt(np.maximum(outline**2 - 4 * np.pi * area, 0)) + 1e-9)
 
 

@@ -33,6 +33,19 @@ def compacted(values: np.ndarray) -> np.ndarray:
     return (np.cumsum(present, dtype=np.int32) - 1)[values]
 
 
+def grouped(codes: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Return the distinct `codes`, which are not negative, and which of them each is."""
+    bits = len(codes).bit_length()
+    if int(codes.max(initial=0)).bit_length() + bits > 63:
+        return np.unique(codes, return_inverse=True)
+    # With each code's place in its low bits, a plain sort does the work of an indirect one, several times faster.
+    keys = np.sort((codes.astype(np.int64, copy=False) << bits) | np.arange(len(codes)))
+    ordered, is_new, which = keys >> bits, np.ones(len(codes), bool), np.empty(len(codes), np.intp)
+    np.not_equal(ordered[1:], ordered[:-1], out=is_new[1:])
+    which[keys & ((1 << bits) - 1)] = np.cumsum(is_new) - 1
+    return ordered[is_new], which
+
+
 def nearest_inside(inside: np.ndarray) -> np.ndarray:
     """Return (2, rows, columns): the place of the nearest cell that is `inside`."""
     return ndimage.distance_transform_edt(~inside, return_distances=False, return_indices=True)
@@ -58,8 +71,8 @@ def contacts(labels: np.ndarray) -> np.ndarray:
     """Return (m, 2): the flat indices of side-by-side cells with different labels."""
     width, labelled = labels.shape[1], labels >= 0
     below = np.flatnonzero((labels[:-1] != labels[1:]) & labelled[:-1] & labelled[1:])
-    rows, columns = np.nonzero((labels[:, :-1] != labels[:, 1:]) & labelled[:, :-1] & labelled[:, 1:])
-    beside = rows * width + columns
+    beside = np.flatnonzero((labels[:, :-1] != labels[:, 1:]) & labelled[:, :-1] & labelled[:, 1:])
+    beside += beside // max(width - 1, 1)
     return np.stack([np.concatenate([beside, below]), np.concatenate([beside + 1, below + width])], axis=1)
 
 
@@ -67,7 +80,7 @@ def distinct_pairs(pairs: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """Return the distinct unordered pairs, lower label first, and which of them each given pair is."""
     low, high = np.minimum(*pairs.T).astype(np.int64), np.maximum(*pairs.T)
     base = int(high.max(initial=0)) + 1
-    codes, which = np.unique(low * base + high, return_inverse=True)
+    codes, which = grouped(low * base + high)
     return np.stack(np.divmod(codes, base), axis=1), which
 
 

@@ -61,6 +61,13 @@ def gather_blocks(values: np.ndarray, factor: int, rows: np.ndarray, columns: np
     return lines.ravel().take(firsts[:, None] + np.arange(factor) * lines.shape[1]).view(values.dtype)
 
 
+def gather_lines(values: np.ndarray, starts: np.ndarray, length: int) -> np.ndarray:
+    """Return `length` values from each of the flat `starts`, end to end along the last axis. Each is copied whole."""
+    flat = values.ravel()
+    lines = np.ndarray(len(flat) - length + 1, (np.void, length * flat.itemsize), flat, strides=flat.strides)
+    return np.ascontiguousarray(lines[starts]).view(values.dtype)
+
+
 def grown(box: tuple[slice, ...], margin: int, shape: tuple[int, ...]) -> tuple[slice, ...]:
     """Widen a box on every side, as far as `shape` allows."""
     return tuple(slice(max(s.start - margin, 0), min(s.stop + margin, n)) for s, n in zip(box, shape, strict=False))

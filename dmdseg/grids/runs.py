@@ -4,7 +4,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from dmdseg.grids.graph import components, distinct_pairs
+from dmdseg.grids.graph import compacted, components, distinct_pairs
 from dmdseg.runtime.threads import each, strips
 
 
@@ -71,10 +71,13 @@ class Runs:
     def overlaps(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         """Return the stretches over which a run lies on another: their flat starts, lengths and two runs."""
         width, end = self.shape[1], (self.shape[0] - 1) * self.shape[1]
-        cuts = np.sort(np.concatenate([self.starts, self.starts - width]), kind="stable")
-        cuts = cuts[(cuts >= 0) & (cuts < end) & (np.diff(cuts, prepend=-1 - width) > 0)]
-        stacked = np.searchsorted(self.starts, np.stack([cuts, cuts + width]), side="right").T - 1
-        return cuts, np.diff(cuts, append=end), stacked
+        both = np.concatenate([self.starts, self.starts - width])
+        order = np.argsort(both, kind="stable")
+        cuts, upper = both[order], np.cumsum(order < len(self.starts))
+        kept = np.flatnonzero((cuts[:-1] >= 0) & (cuts[:-1] < end) & (cuts[:-1] < cuts[1:]))
+        # The two runs are the last that have started, in this row and in the next.
+        stacked = np.stack([upper[kept] - 1, kept - upper[kept]]).T
+        return cuts[kept], np.diff(cuts[kept], append=end), stacked
 
     def touching(self) -> tuple[np.ndarray, np.ndarray]:
         """Return the pairs of runs that share sides of pixels, and how many sides."""
@@ -85,18 +88,23 @@ class Runs:
 
     def borders(self) -> tuple[np.ndarray, np.ndarray]:
         """Return the pairs of labels that touch, and the number of sides of pixels that they share."""
-        runs, sides = self.touching()
+        return self._borders_at(*self.touching())
+
+    def _borders_at(self, runs: np.ndarray, sides: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         labels = self.labels[runs]
-        between = (labels[:, 0] != labels[:, 1]) & (labels.min(axis=1) > 0)
+        between = (labels[:, 0] != labels[:, 1]) & (np.minimum(*labels.T) > 0)
         pairs, which = distinct_pairs(labels[between])
         return pairs, np.bincount(which, sides[between], len(pairs))
 
     def pieces(self) -> tuple["Runs", np.ndarray]:
         """Give each connected piece a label of its own. Also returns the old label of each new one."""
-        runs = self.touching()[0]
-        same = runs[self.labels[runs[:, 0]] == self.labels[runs[:, 1]]]
-        piece = np.where(self.labels > 0, components(len(self.starts), *same.T) + 1, 0)
-        piece = np.searchsorted(np.union1d(piece, [0]), piece)
+        return self._pieces_by(self.touching()[0])
+
+    def _pieces_by(self, touching: np.ndarray) -> tuple["Runs", np.ndarray]:
+        first, second = touching.T
+        same = np.flatnonzero(self.labels[first] == self.labels[second])
+        piece = np.where(self.labels > 0, components(len(self.starts), first[same], second[same]) + 1, 0)
+        piece = compacted(np.append(piece, 0))[:-1].astype(np.int64)
         origins = np.zeros(piece.max() + 1, np.int64)
         origins[piece] = self.labels
         return replace(self, labels=piece), origins
@@ -107,7 +115,8 @@ class Runs:
         A label keeps its largest piece if that has `least` pixels. Other pieces become labels of their
         own if they have `smallest` pixels. The rest join the neighbour with the longest border, if any.
         """
-        pieces, origins = self.pieces()
+        touching, sides = self.touching()
+        pieces, origins = self._pieces_by(touching)
         areas = pieces.areas()
         kept = areas >= smallest
         order = np.lexsort((-areas, origins))
@@ -116,7 +125,8 @@ class Runs:
         if kept[1:].all():
             return pieces
         names = np.arange(len(areas))
-        pairs, sides = pieces.borders()
+        at_speck = np.flatnonzero(np.logical_or(*(~kept)[pieces.labels][touching].T))
+        pairs, sides = pieces._borders_at(touching[at_speck], sides[at_speck])
         pairs = np.concatenate([pairs, pairs[:, ::-1]])[np.argsort(-np.tile(sides, 2), kind="stable")]
         # Where a mask has cut off specks alone, the largest of them stays.
         island = components(len(areas), *pairs.T)

@@ -51,7 +51,7 @@ def _has_own_waves(
     own, other = own[chosen], other[chosen]
     # Strain moves a wave by a few per cent, and the error of its frequency falls with the area that it is measured on.
     error = 3.5 * partition.canvas.grid.cell / (waves.area[:, None] + 1)
-    tolerance = 0.03 * np.linalg.norm(waves.frequencies, axis=2) + error
+    tolerance = 0.03 * waves.radii + error
     nearest = friedel_distances(waves.frequencies[own][:, :, None], waves.frequencies[other][:, None]).min(axis=2)
     known = group_sums((nearest < tolerance[own]).astype(float), np.arange(len(own)), own, len(waves)) > 0
     for seam in np.unique(own[area[own] > _OVERLAP_ASPECT * width[own] ** 2]):

@@ -19,10 +19,10 @@ def compete(partition: Partition, active: np.ndarray) -> np.ndarray:
         return labels
     bids = bid(partition, contested, REACH)
     beliefs = _beliefs(labels, bids.regions, bids.cells, bids.costs[:, 0, 0])
-    order = np.argsort(beliefs, kind="stable")
-    moved = labels.copy()
-    # Of a cell's bids, the last to be written is the best.
-    moved.ravel()[bids.cells[order]] = bids.regions[order]
+    best, moved = np.zeros(labels.size, np.float32), labels.copy()
+    np.maximum.at(best, bids.cells, beliefs)
+    won = beliefs == best[bids.cells]
+    moved.ravel()[bids.cells[won]] = bids.regions[won]
     return moved
 
 

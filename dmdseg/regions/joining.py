@@ -7,7 +7,9 @@ from dmdseg.grids.graph import components, means
 
 def ward_costs(features: np.ndarray, labels: np.ndarray, pairs: np.ndarray) -> np.ndarray:
     """Return the rise in the sum of squares that joining each pair would make."""
-    centres, sizes = means(features, labels, labels.max() + 1)
+    names = np.full(labels.max() + 2, -1, np.int32)
+    names[pairs] = pairs
+    centres, sizes = means(features, names[labels], len(names))
     distances = np.sum((centres[pairs[:, 0]] - centres[pairs[:, 1]]) ** 2, axis=1)
     return distances * sizes[pairs].prod(axis=1) / sizes[pairs].sum(axis=1)
 

@@ -8,6 +8,7 @@ import numpy as np
 from dmdseg.grids.canvas import Canvas
 from dmdseg.grids.cells import depths
 from dmdseg.grids.graph import group_medians, nearest_inside
+from dmdseg.regions.precedents import Precedents
 from dmdseg.spectra.echoes import find_echoes
 from dmdseg.spectra.lattice import Lattice, lattices_of
 from dmdseg.spectra.sharpening import sharpened
@@ -25,7 +26,7 @@ class Partition:
     surveyed: Waves
     drift: np.ndarray  # the cells that each region has gained or lost since it was measured
     stacks: np.ndarray | None = None  # like `labels`, but layers that differ only in brightness share a number
-    cases: dict[int, float] = field(default_factory=dict)  # the test of reflections keeps its verdicts here
+    precedents: Precedents = field(default_factory=Precedents)
 
     @classmethod
     def of(cls, canvas: Canvas, labels: np.ndarray) -> "Partition":
@@ -87,7 +88,7 @@ class Partition:
             # A glance counts as one cell of drift, so that it is never taken for exact.
             measured = glance(self.canvas, labels, outdated) if stale else (survey(self.canvas, labels, outdated), 0)
             waves[outdated], drift[outdated] = measured
-        return Partition(self.canvas, labels, waves, drift, self.stacks, self.cases)
+        return Partition(self.canvas, labels, waves, drift, self.stacks, self.precedents)
 
 
 def _near_boundary(labels: np.ndarray, reach: int) -> np.ndarray:

@@ -12,7 +12,7 @@ from scipy import sparse
 
 from dmdseg.grids.graph import group_medians, on_boundary
 from dmdseg.grids.resample import blocks, gather_blocks, pool
-from dmdseg.grids.windows import around, disc, windows
+from dmdseg.grids.windows import around, square, windows
 from dmdseg.regions.partition import Partition
 from dmdseg.runtime.threads import each
 from dmdseg.spectra.waves import CellWaves
@@ -51,10 +51,10 @@ def bid(partition: Partition, contested: np.ndarray, reach: float, parts: int = 
     """Have each region within `reach` cells of a `contested` cell bid for it."""
     labels, flat = partition.labels, partition.labels.ravel()
     cells = np.flatnonzero(contested)
-    near = around(labels, cells, disc(reach))
+    near = around(labels, cells, int(reach)).compress(np.hypot(*square(int(reach)).T) <= reach, axis=1)
     near.sort(axis=1)
-    new = (np.diff(near, axis=1, prepend=-1) > 0).nonzero()
-    regions, cells = near[new], cells[new[0]]
+    new = np.flatnonzero(np.diff(near, axis=1, prepend=np.int32(-1)) > 0)
+    regions, cells = near.take(new), cells[new // near.shape[1]]
     # The cells further in take part too: to fit the waves, and to show how well those fit.
     inland = np.flatnonzero(_dilated(contested, 3) & ~contested & (labels >= 0))
     regions, cells = np.divmod(
@@ -106,9 +106,10 @@ def _costs(bidder: _Bidder, regions: np.ndarray, cells: np.ndarray, first: int) 
     own, cover = labels.ravel()[cells] == regions, canvas.cell_cover.ravel()[cells]
     trust = np.where(bidder.on_boundary.ravel()[cells], np.float32(RIM_WEIGHT), np.float32(1))
     nearby = windows(labels, cells, regions, _FIT_BLUR, hollow=True)
-    rows = bidder.own_bid[nearby.indices] - first
-    weights = nearby.data * (rows >= 0) * trust[rows.clip(0)]
-    nearby = sparse.csr_array((weights, rows.clip(0), nearby.indptr), shape=(len(cells), len(cells)))
+    # A cell that makes no bid gets row -1, and the last of these weights.
+    rows = np.maximum(bidder.own_bid.take(nearby.indices) - first, -1)
+    weights = nearby.data * np.append(trust, np.float32(0)).take(rows)
+    nearby = sparse.csr_array((weights, np.maximum(rows, 0), nearby.indptr), shape=(len(cells), len(cells)))
 
     def averaged(values: np.ndarray) -> np.ndarray:
         """Far from any of the region's cells, the cell can only be compared with itself."""
@@ -123,7 +124,7 @@ def _costs(bidder: _Bidder, regions: np.ndarray, cells: np.ndarray, first: int) 
     at_rim = bidder.near_amorphous.ravel()[cells]
     left = local.without(fitted * np.where(at_rim, np.float32(_FADING), np.float32(1))[:, None])
     left *= left
-    whole = left.mean(axis=1) / np.maximum(cover, 1e-3) + floor
+    whole = np.einsum("cs->c", left) / (grid.cell**2 * np.maximum(cover, 1e-3)) + floor
     # A geometric mean, so that a few cells of crystal among the fitted ones do not make vacuum look loud.
     level = averaged(np.log(whole))
     if (amorphous := ~waves.crystalline[regions]).any():
@@ -133,7 +134,7 @@ def _costs(bidder: _Bidder, regions: np.ndarray, cells: np.ndarray, first: int) 
 
     place = np.divmod(cells, labels.shape[1])
     brightness = gather_blocks(canvas.background, grid.dots_per_cell, *place).reshape(-1, *[grid.dots_per_cell] * 2)
-    mean = brightness.mean(axis=(1, 2))
+    mean = np.einsum("cyx->c", brightness) / grid.dots_per_cell**2
     if parts == 1:
         left, brightness, held = whole[:, None, None], mean[:, None, None], cover[:, None, None]
     else:

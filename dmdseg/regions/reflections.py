@@ -10,9 +10,9 @@ import numpy as np
 from scipy import sparse
 
 from dmdseg.grids.canvas import Canvas
-from dmdseg.grids.graph import contacts, distinct_pairs, group_sums, on_boundary
-from dmdseg.grids.runs import Runs
+from dmdseg.grids.graph import contacts, distinct_pairs, group_sums, grouped, on_boundary
 from dmdseg.grids.windows import windows
+from dmdseg.regions.precedents import Precedents, fingerprints
 from dmdseg.regions.prediction import RIM_WEIGHT
 from dmdseg.runtime.threads import each
 from dmdseg.spectra.peaks import friedel_distances
@@ -35,7 +35,7 @@ _IN_PHASE = 4
 # Most pairs need no windows: crystals with this much proof and coherence and so few stray peaks, whose waves get
 # this many radians out of phase within a window's sigma.
 _CLEAR_PROOF, _CLEAR_COHERENCE, _CLEAR_PATCHY, _FAR = 10.0, 0.7, 0.1, 4.5
-_SCRAMBLE = np.uint64(0x9E3779B97F4A7C15)
+_CLEAR_CASE = 3.0
 
 
 @dataclass(frozen=True)
@@ -49,7 +49,7 @@ class _Claims:
 
 
 def judge_reflections(
-    canvas: Canvas, labels: np.ndarray, waves: Waves, known: dict[int, float]
+    canvas: Canvas, labels: np.ndarray, waves: Waves, known: Precedents
 ) -> tuple[np.ndarray, np.ndarray]:
     """Return the pairs of regions that touch, and the case for keeping each pair apart, made at 1.
 
@@ -62,8 +62,9 @@ def judge_reflections(
     lengths = np.bincount(which, minlength=len(pairs))
     lengths, starts = np.repeat(lengths, 2), np.repeat(np.cumsum(lengths) - lengths, 2)
     sigmas = _window_sigmas(canvas, waves)[owners] * waves.crystalline[owners]
-    keys = _fingerprints(labels, waves)[pairs].sum(axis=1).tolist()
-    cases = np.array([known.get(key, np.nan) for key in keys])
+    # A clear verdict stands until either side's waves are measured again, and any other until a cell moves.
+    lasting, passing = fingerprints(labels, waves, pairs)
+    cases = np.fmax(known.recall(lasting), known.recall(passing))
     unknown = np.flatnonzero(np.isnan(cases))
     evident = _are_evident(canvas, waves, pairs[unknown], sigmas.reshape(-1, 2)[unknown].min(axis=1))
     cases[unknown[evident]] = np.inf
@@ -86,7 +87,7 @@ def judge_reflections(
     perfection = waves.coherence[pairs].min(axis=1).clip(0.65, 1).repeat(2)
     lacking = np.where(waves.crystalline[others], _LACKING_IN_CRYSTAL * perfection, _LACKING)
     cases = np.where(np.isnan(cases), np.minimum(significance, lacking / ratio).reshape(-1, 2).max(axis=1), cases)
-    known.update(zip(keys, cases.tolist(), strict=True))
+    known.learn(np.where(cases > _CLEAR_CASE, lasting, passing)[unknown], cases[unknown])
     return pairs, cases
 
 
@@ -99,15 +100,6 @@ def _batches(owners: np.ndarray, sigmas: np.ndarray, counts: np.ndarray) -> list
         work = np.cumsum(counts[chosen]) * sigma**2 // _BATCH
         batches += np.split(chosen, np.flatnonzero(np.diff(work)) + 1)
     return batches
-
-
-def _fingerprints(labels: np.ndarray, waves: Waves) -> np.ndarray:
-    """Return a number for each region that stays the same for as long as its cells and its waves do."""
-    runs = Runs.encode(labels + 1)
-    marks = (runs.starts * np.int64(labels.shape[1]) + runs.lengths).astype(np.uint64) * _SCRAMBLE
-    prints = np.zeros(len(waves) + 1, np.uint64)
-    np.add.at(prints, runs.labels, (marks ^ (marks >> np.uint64(29))) * _SCRAMBLE)
-    return prints[1:] + waves.amplitudes.sum(axis=1).view(np.uint64)
 
 
 def _are_evident(canvas: Canvas, waves: Waves, pairs: np.ndarray, sigmas: np.ndarray) -> np.ndarray:
@@ -160,7 +152,7 @@ def _read_both_sides(
     samples = samples.reshape(2, -1) + 1e-9
 
     speakers = np.tile(claims.owners[claim], 2)[window]
-    codes, entry = np.unique(speakers * np.int64(labels.size) + seen.indices, return_inverse=True)
+    codes, entry = grouped(speakers * np.int64(labels.size) + seen.indices)
     local = CellWaves(canvas, waves, *np.divmod(codes, labels.size)).amplitudes()
     sums = sparse.csr_array((seen.data, entry, seen.indptr), shape=(len(cells), len(codes))) @ local
     noise = 4 * waves.noise[claims.owners, : local.shape[1]]

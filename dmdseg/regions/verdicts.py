@@ -31,7 +31,7 @@ class Verdicts:
 def judge(partition: Partition, cues: Cues | None) -> Verdicts:
     """Without `cues`, only reflections count."""
     crystalline = partition.waves.crystalline
-    pairs, reflections = judge_reflections(partition.canvas, partition.labels, partition.waves, partition.cases)
+    pairs, reflections = judge_reflections(partition.canvas, partition.labels, partition.waves, partition.precedents)
     if cues is None:
         return Verdicts(pairs, reflections, np.zeros(len(pairs)), np.zeros(len(pairs), bool))
     steps = judge_steps(cues, partition.labels, crystalline)[1]

@@ -46,7 +46,8 @@ def stream(work: Callable[[Item], Outcome], items: Iterable[Item]) -> Iterator[O
 
 def each(work: Callable[[Item], Outcome], items: Iterable[Item]) -> list[Outcome]:
     """Return `work(item)` for every item, in order."""
-    return list(stream(work, items))
+    items = list(items)
+    return list(stream(work, items) if len(items) > 1 else map(work, items))
 
 
 def strips(rows: int, row_size: int) -> list[slice]:

@@ -25,8 +25,8 @@ _OFF_AXIS = np.radians(1.5)
 
 def looks_instrumental(canvas: Canvas, waves: Waves) -> np.ndarray:
     """Flag the waves that run along an axis of the image, or are barely resolved by its pixels."""
-    radii = np.linalg.norm(waves.frequencies, axis=2)
-    return (np.abs(waves.frequencies).min(axis=2) <= _OFF_AXIS * radii) | (radii * _SHORTEST > canvas.grid.binning)
+    radii, off_axis = waves.radii, np.minimum(*np.moveaxis(np.abs(waves.frequencies), 2, 0))
+    return (off_axis <= _OFF_AXIS * radii) | (radii * _SHORTEST > canvas.grid.binning)
 
 
 def find_echoes(canvas: Canvas, waves: Waves) -> np.ndarray:
@@ -46,7 +46,7 @@ def find_echoes(canvas: Canvas, waves: Waves) -> np.ndarray:
 
 def _is_ringing(waves: Waves, amplitudes: np.ndarray, strongest: float) -> np.ndarray:
     """Flag the regions that have only a trace of the strongest lattice: at its spacing, or barely seen at another."""
-    radii = np.linalg.norm(waves.frequencies, axis=2)
+    radii = waves.radii
     loud = radii[(amplitudes > strongest / 2) & waves.crystalline[:, None]]
     quiet = np.flatnonzero(amplitudes.max(axis=1) < _TRACE * strongest)
     ringing = np.zeros(len(waves), bool)

@@ -14,7 +14,6 @@ from dmdseg.runtime.threads import each
 from dmdseg.spectra.peaks import Peaks, centroids
 from dmdseg.spectra.tiles import Subject, Tiling, side_by_side
 from dmdseg.spectra.waves import Waves
-from dmdseg.spectra.whitening import unwhitened
 
 # In cells. The edges of a compact region face all ways, and their pulls cancel.
 _THIN, _ELONGATED = 16, 4
@@ -26,10 +25,10 @@ def sharpened(canvas: Canvas, labels: np.ndarray, waves: Waves) -> Waves:
     wanted = np.flatnonzero((width < _THIN) & (area > _ELONGATED * width**2) & waves.crystalline[: len(width)])
     if not len(wanted):
         return waves
-    tiling, frequencies = Tiling(unwhitened(canvas), labels), waves.frequencies.copy()
+    tiling, frequencies = Tiling(canvas, labels), waves.frequencies.copy()
 
     def measure(batch: list[list[Subject]]) -> None:
-        spectra = side_by_side([tiling.transform(subjects) for subjects in batch], canvas.grid.cell)
+        spectra = side_by_side([tiling.transform(subjects, as_recorded=True) for subjects in batch], canvas.grid.cell)
         regions = np.array([subject.label for subjects in batch for subject in subjects])
         owner, wave = np.nonzero(waves.amplitudes[regions])
         place = regions[owner], wave

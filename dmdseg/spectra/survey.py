@@ -3,7 +3,7 @@
 import numpy as np
 
 from dmdseg.grids.canvas import Canvas
-from dmdseg.grids.graph import group_sums
+from dmdseg.grids.graph import group_sums, grouped
 from dmdseg.runtime.threads import each
 from dmdseg.spectra.peaks import Peaks, centroids, standing_clear, summits, tall_bins
 from dmdseg.spectra.power import ring_background, rings
@@ -126,9 +126,7 @@ def _widespread(
     contrast = waves.amplitudes[:, :count] ** 2 * canvas.grid.cell**2 / (4 * waves.noise[:, :count] + 1e-30)
     sides = 2 ** np.ceil(np.log2(np.sqrt(8 / (contrast + 1e-30)))).clip(1, 5) * (contrast > 0)
     for side in np.unique(sides[sides > 0]).astype(int):
-        codes, block = np.unique(
-            np.ravel_multi_index((owners, *(places // side).T), (len(waves), *extent)), return_inverse=True
-        )
+        codes, block = grouped(np.ravel_multi_index((owners, *(places // side).T), (len(waves), *extent)))
         holder, sizes = codes // np.prod(extent), np.bincount(block, weights)[:, None]
         power = np.abs(group_sums(local * weights[:, None], cells, block, len(codes)) / sizes) ** 2
         shown = sizes * (power > waves.amplitudes[holder, :count] ** 2 / 4)

@@ -12,6 +12,7 @@ from dmdseg.grids.canvas import Canvas
 from dmdseg.grids.cells import deepest, depths
 from dmdseg.grids.resample import scaled
 from dmdseg.spectra.power import Spectra, fast_length, power_spectra
+from dmdseg.spectra.whitening import unwhitened
 
 Box = tuple[slice, ...]
 
@@ -89,14 +90,15 @@ class Tiling:
         filled = [(np.count_nonzero(self._labels[tile] == label), tile) for tile in product(*spans)]
         return [tile for cells, tile in sorted(filled, key=lambda item: -item[0]) if cells]
 
-    def transform(self, subjects: list[Subject]) -> Stack:
+    def transform(self, subjects: list[Subject], as_recorded: bool = False) -> Stack:
         cell, tiles = self._canvas.grid.cell, [tile for subject in subjects for tile in subject.tiles]
         owners = np.repeat(np.arange(len(subjects)), [len(subject.tiles) for subject in subjects])
         weights, patches = self._tapers(subjects)
         squares = np.bincount(owners, np.einsum("nyx,nyx->n", patches, patches))
         area = np.bincount(owners, np.einsum("nyx->n", patches).astype(float) ** 2) / squares
         for patch, tile in zip(patches, tiles, strict=True):
-            samples = self._canvas.samples[scaled(tile, cell)]
+            box = scaled(tile, cell)
+            samples = unwhitened(self._canvas, box) if as_recorded else self._canvas.samples[box]
             patch[: samples.shape[0], : samples.shape[1]] *= samples
         padded = (side * cell + min(side * cell // 4, 3 * cell) for side in _rounded(tiles[0]))
         power = _added_up(power_spectra(patches, tuple(map(fast_length, padded))), owners)

@@ -47,6 +47,11 @@ class Waves:
             getattr(self, field.name)[regions] = getattr(rows, field.name)
 
     @property
+    def radii(self) -> np.ndarray:
+        """In cycles per sample."""
+        return np.sqrt(self.frequencies[..., 0] ** 2 + self.frequencies[..., 1] ** 2)
+
+    @property
     def crystalline(self) -> np.ndarray:
         return self.proof > 1
 
@@ -69,7 +74,7 @@ class Waves:
 
     def recorded(self, canvas: Canvas) -> np.ndarray:
         """Return the amplitudes as they were before whitening."""
-        return self.amplitudes / canvas.response.at(np.linalg.norm(self.frequencies, axis=2))
+        return self.amplitudes / canvas.response.at(self.radii)
 
     def order(self, canvas: Canvas) -> np.ndarray:
         """Return the share of each region's variance that its waves make."""
@@ -77,11 +82,13 @@ class Waves:
 
     def only(self, kept: np.ndarray) -> "Waves":
         """Drop the waves that are not `kept`, and close the gaps."""
-        order = np.arange(len(self))[:, None], np.argsort(~kept, axis=1, kind="stable")
-        by_wave = {
-            name: (getattr(self, name) * kept)[order] for name in ("amplitudes", "noise", "evidence", "coherent")
-        }
-        return replace(self, frequencies=(self.frequencies * kept[..., None])[order], **by_wave)
+        old, new = np.flatnonzero(kept), np.flatnonzero(np.arange(MOST_WAVES) < kept.sum(axis=1, keepdims=True))
+        moved = {}
+        for name in ("frequencies", "amplitudes", "noise", "evidence", "coherent"):
+            values = getattr(self, name)
+            moved[name] = np.zeros(values.shape)
+            moved[name].reshape(-1, *values.shape[2:])[new] = values.reshape(-1, *values.shape[2:]).take(old, axis=0)
+        return replace(self, **moved)
 
 
 class CellWaves:

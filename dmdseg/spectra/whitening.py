@@ -6,7 +6,7 @@ import numpy as np
 from scipy import fft, ndimage
 
 from dmdseg.grids.canvas import Canvas, Response
-from dmdseg.grids.resample import repeat
+from dmdseg.grids.resample import grown, repeat
 from dmdseg.runtime.threads import stream
 from dmdseg.spectra.power import fast_length, power_spectra, rings
 
@@ -21,25 +21,12 @@ _FLOOR = 0.02
 
 def whiten(canvas: Canvas) -> Canvas:
     """Filter the samples in place, since a second copy of a large image is dear. Returns the canvas with its gains."""
-    response = _response(canvas)
-    _filter(canvas, response, out=canvas.samples)
-    return replace(canvas, response=response)
-
-
-def unwhitened(canvas: Canvas) -> Canvas:
-    """Return a canvas with the samples as they were recorded."""
-    samples, response = np.empty(canvas.samples.shape, np.float32), canvas.response
-    radii = np.linspace(0, 0.75, 1024)
-    _filter(canvas, Response(radii, 1 / response.at(radii)), out=samples)
-    return replace(canvas, samples=samples, response=Response())
-
-
-def _filter(canvas: Canvas, response: Response, out: np.ndarray) -> None:
     samples, grid = canvas.samples, canvas.grid
+    response = _response(canvas)
     margin = _MARGIN * grid.cell
     step = grid.dot * max(_STRIP_SAMPLES // grid.dot, 2 * margin)
     shape = fast_length(min(step + 2 * margin, len(samples) + margin)), fast_length(samples.shape[1] + margin)
-    gains = response.at(np.hypot(fft.fftfreq(shape[0])[:, None], fft.rfftfreq(shape[1]))).astype(np.float32)
+    gains = _gains(response, shape)
 
     def filtered(top: int) -> tuple[slice, np.ndarray]:
         first, rows = max(top - margin, 0), slice(top, min(top + step, len(samples)))
@@ -52,8 +39,24 @@ def _filter(canvas: Canvas, response: Response, out: np.ndarray) -> None:
     # A strip is written once the next has been filtered, which needs its rim as it was.
     waiting = np.s_[:0], samples[:0]
     for strip in stream(filtered, range(0, len(samples), step)):
-        out[waiting[0]], waiting = waiting[1], strip
-    out[waiting[0]] = waiting[1]
+        samples[waiting[0]], waiting = waiting[1], strip
+    samples[waiting[0]] = waiting[1]
+    return replace(canvas, response=response)
+
+
+def unwhitened(canvas: Canvas, box: tuple[slice, ...]) -> np.ndarray:
+    """Return a `box` of samples as they were recorded."""
+    margin = _MARGIN * canvas.grid.cell
+    wider = grown(box, margin, canvas.samples.shape)
+    shape = tuple(fast_length(part.stop - part.start + 2 * margin) for part in box)
+    recorded = fft.irfft2(fft.rfft2(canvas.samples[wider], shape) / _gains(canvas.response, shape), shape)
+    return recorded[tuple(slice(b.start - w.start, b.stop - w.start) for b, w in zip(box, wider, strict=True))]
+
+
+def _gains(response: Response, shape: tuple[int, ...]) -> np.ndarray:
+    """Return the gain at each bin of a half spectrum."""
+    upper = response.at(np.sqrt(fft.rfftfreq(shape[0])[:, None] ** 2 + fft.rfftfreq(shape[1]) ** 2)).astype(np.float32)
+    return np.concatenate([upper, upper[-2:0:-1]])
 
 
 def _response(canvas: Canvas) -> Response:
