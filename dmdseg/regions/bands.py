@@ -13,8 +13,8 @@ NARROWEST_CRYSTAL, NARROWEST_LAYER = 2.5, 3.5
 _NARROWEST_AMORPHOUS, _LEAST_AMORPHOUS_AREA = 3.0, 16
 # What only a step sets apart needs room for one on each side.
 _LEAST_STEP_AREA = 4 * NARROWEST_LAYER**2
-# A seam is up to two windows wide and far longer, or too small to have a clear core.
-_WIDEST_SEAM, _SEAM_ASPECT, _CORELESS_AREA = 7.0, 2.5, 28
+# A seam is up to two windows wide, and far longer.
+_WIDEST_SEAM, _SEAM_ASPECT = 7.0, 2.5
 # It is a crystal of its own if this share of its waves' power is in none of its neighbours.
 _OWN_SHARE = 0.3
 # Only a long seam has frequencies sharp enough to be told from sums of its neighbours' strongest few.
@@ -26,7 +26,7 @@ def find_bands(partition: Partition, verdicts: Verdicts) -> np.ndarray:
     labels, crystalline, pairs = partition.labels, partition.waves.crystalline, verdicts.pairs
     width, area = widths(labels), np.bincount(labels[labels >= 0])
     # Where two crystals overlap, or meet in a row of dislocations, the band shows the waves of both.
-    is_seam = ((width < _WIDEST_SEAM) & (area > _SEAM_ASPECT * width**2)) | (area < _CORELESS_AREA)
+    is_seam = (width < _WIDEST_SEAM) & (area > _SEAM_ASPECT * width**2)
     borrowed = is_seam & crystalline & ~_has_own_waves(partition, verdicts, is_seam, width, area)
     borrowed |= is_seam & crystalline & (area > _OVERLAP_ASPECT * width**2) & _is_disordered(partition, pairs, area)
     too_small = (width < _NARROWEST_AMORPHOUS) | (area < _LEAST_AMORPHOUS_AREA)
@@ -46,11 +46,11 @@ def _has_own_waves(
     """Flag the regions whose larger neighbours do not account for their waves. Across a step, none does."""
     waves = partition.waves
     own, other = np.concatenate([verdicts.pairs, verdicts.pairs[:, ::-1]]).T
-    is_layer = (np.tile(verdicts.steps, 2) >= 1) & (width[own] >= NARROWEST_LAYER) & (area[own] >= _CORELESS_AREA)
+    is_layer = (np.tile(verdicts.steps, 2) >= 1) & (width[own] >= NARROWEST_LAYER)
     chosen = asked[own] & (area[other] > area[own]) & waves.crystalline[other] & ~is_layer
     own, other = own[chosen], other[chosen]
     # Strain moves a wave by a few per cent, and the error of its frequency falls with the area that it is measured on.
-    error = 3.5 * partition.canvas.grid.cell / (waves.area[:, None] + 1)
+    error = 1.5 * partition.canvas.grid.cell / (waves.area[:, None] + 1)
     tolerance = 0.03 * waves.radii + error
     nearest = friedel_distances(waves.frequencies[own][:, :, None], waves.frequencies[other][:, None]).min(axis=2)
     known = group_sums((nearest < tolerance[own]).astype(float), np.arange(len(own)), own, len(waves)) > 0
