@@ -83,7 +83,7 @@ def _powder_peaks(power: np.ndarray, width: int, lowest: float) -> Peaks:
     flanks = np.rint(np.arange(background.shape[1]) * np.array([[0.75], [1.25]])).astype(int)
     background = np.minimum(background, background.take(flanks, axis=1, mode="clip").max(axis=1))
     each_tile = np.ones(len(power))
-    spectra = Spectra.of([power], 0.7 * width * each_tile, np.zeros((len(power), 2)))
+    spectra = Spectra.of([power], 0.7 * width * each_tile)
     peaks = summits(spectra, *tall_bins(power, background, lowest * each_tile, _OVER_RING * each_tile))
     along_radius = np.median(power_beside(spectra, peaks)[:, 0], axis=1)
     return without_shoulders(spectra, peaks[peaks.height > _OVER_RING / 2 * along_radius])

@@ -13,10 +13,11 @@ NARROWEST_CRYSTAL, NARROWEST_LAYER = 2.5, 3.5
 _NARROWEST_AMORPHOUS, _LEAST_AMORPHOUS_AREA = 3.0, 16
 # What only a step sets apart needs room for one on each side.
 _LEAST_STEP_AREA = 4 * NARROWEST_LAYER**2
-# A seam is up to two windows wide, and far longer.
-_WIDEST_SEAM, _SEAM_ASPECT = 7.0, 2.5
-# It is a crystal of its own if this share of its waves' power is in none of its neighbours.
-_OWN_SHARE = 0.3
+# A seam is up to two windows wide and far longer, or too small to have a clear core.
+_WIDEST_SEAM, _SEAM_ASPECT, _CORELESS_AREA = 7.0, 2.5, 28
+# It is a crystal of its own if this share of its waves' power is in none of the neighbours that are this much larger.
+# Among grains of its own size, one always has planes about as near as a small region can tell.
+_OWN_SHARE, _LENDER = 0.3, 2.5
 # Only a long seam has frequencies sharp enough to be told from sums of its neighbours' strongest few.
 _OVERLAP_ASPECT, _BEATING_WAVES = 8.0, 4
 
@@ -26,13 +27,16 @@ def find_bands(partition: Partition, verdicts: Verdicts) -> np.ndarray:
     labels, crystalline, pairs = partition.labels, partition.waves.crystalline, verdicts.pairs
     width, area = widths(labels), np.bincount(labels[labels >= 0])
     # Where two crystals overlap, or meet in a row of dislocations, the band shows the waves of both.
-    is_seam = (width < _WIDEST_SEAM) & (area > _SEAM_ASPECT * width**2)
+    is_seam = ((width < _WIDEST_SEAM) & (area > _SEAM_ASPECT * width**2)) | (area < _CORELESS_AREA)
     borrowed = is_seam & crystalline & ~_has_own_waves(partition, verdicts, is_seam, width, area)
     borrowed |= is_seam & crystalline & (area > _OVERLAP_ASPECT * width**2) & _is_disordered(partition, pairs, area)
     too_small = (width < _NARROWEST_AMORPHOUS) | (area < _LEAST_AMORPHOUS_AREA)
     bands = borrowed | np.where(crystalline, width < NARROWEST_CRYSTAL, too_small)
     by_reflections = np.isin(np.arange(len(area)), pairs[verdicts.reflections >= 1])
     bands |= ~by_reflections & (area < _LEAST_STEP_AREA)
+    by_step = pairs[verdicts.reflections < 1]
+    smaller = np.where(area[by_step[:, 0]] < area[by_step[:, 1]], *by_step.T)
+    bands[smaller] |= width[smaller] < NARROWEST_LAYER
     # Of two that touch, the wider is spared for now: with the other's cells it may be wide enough.
     rank = np.argsort(np.argsort(width, kind="stable"))
     both = pairs[bands[pairs].all(axis=1)]
@@ -46,11 +50,11 @@ def _has_own_waves(
     """Flag the regions whose larger neighbours do not account for their waves. Across a step, none does."""
     waves = partition.waves
     own, other = np.concatenate([verdicts.pairs, verdicts.pairs[:, ::-1]]).T
-    is_layer = (np.tile(verdicts.steps, 2) >= 1) & (width[own] >= NARROWEST_LAYER)
-    chosen = asked[own] & (area[other] > area[own]) & waves.crystalline[other] & ~is_layer
+    is_layer = (np.tile(verdicts.steps, 2) >= 1) & (width[own] >= NARROWEST_LAYER) & (area[own] >= _CORELESS_AREA)
+    chosen = asked[own] & (area[other] > _LENDER * area[own]) & waves.crystalline[other] & ~is_layer
     own, other = own[chosen], other[chosen]
     # Strain moves a wave by a few per cent, and the error of its frequency falls with the area that it is measured on.
-    error = 1.5 * partition.canvas.grid.cell / (waves.area[:, None] + 1)
+    error = 3.5 * partition.canvas.grid.cell / (waves.area[:, None] + 1)
     tolerance = 0.03 * waves.radii + error
     nearest = friedel_distances(waves.frequencies[own][:, :, None], waves.frequencies[other][:, None]).min(axis=2)
     known = group_sums((nearest < tolerance[own]).astype(float), np.arange(len(own)), own, len(waves)) > 0

@@ -10,6 +10,7 @@ from dmdseg.regions.cues import Cues
 from dmdseg.regions.hierarchy import GivenHierarchy, Hierarchy, RegionHierarchy, cell_labels
 from dmdseg.regions.merging import find_regions
 from dmdseg.regions.partition import Partition
+from dmdseg.regions.review import outlined, upheld
 from dmdseg.runtime import progress
 from dmdseg.spectra.lattice import Lattice
 from dmdseg.spectra.survey import survey
@@ -44,8 +45,9 @@ def find(analysis: Analysis) -> Findings:
     progress.begin("regions")
     partition, cues = find_regions(analysis.canvas, analysis.features)
     progress.begin("boundaries")
-    hierarchy = RegionHierarchy(partition, analysis.features, analysis.footprint.valid)
-    return Findings(analysis, partition, cues, hierarchy, hierarchy.natural)
+    regions, partition = upheld(outlined(partition, analysis.footprint.valid), partition, cues, analysis.features)
+    hierarchy = RegionHierarchy(analysis.canvas, analysis.features, regions)
+    return Findings(analysis, partition, cues, hierarchy, regions.count)
 
 
 def take_as_given(analysis: Analysis, regions: Runs) -> Findings:

@@ -79,14 +79,9 @@ class PixelHierarchy(Hierarchy):
 class RegionHierarchy(Hierarchy):
     """Above the regions that the image supports, Ward merges them. Below, it splits them one at a time."""
 
-    def __init__(self, partition: Partition, features: np.ndarray, valid: np.ndarray | None) -> None:
-        self._canvas, self._features = partition.canvas, features
-        grid = partition.canvas.grid
-        pixels = place_boundaries(partition).decode()[grid.image_box]
-        if valid is not None:
-            pixels *= valid
-        self._leaves = Runs.encode(pixels).without_specks(grid.window**2 / 2, grid.window**2 / 4)
-        self.natural = self._leaves.count
+    def __init__(self, canvas: Canvas, features: np.ndarray, leaves: Runs) -> None:
+        self._canvas, self._features, self._leaves = canvas, features, leaves
+        grid, self.natural = canvas.grid, leaves.count
 
         centres, cells = means(features, cores(cell_labels(self._leaves, grid)), self.natural)
         # A scrap that the mask cut off may hold no cell's centre. It takes the cell that it starts in.

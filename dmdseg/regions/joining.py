@@ -15,11 +15,12 @@ def ward_costs(features: np.ndarray, labels: np.ndarray, pairs: np.ndarray) -> n
 
 
 def join(labels: np.ndarray, pairs: np.ndarray, costs: np.ndarray, below: float = np.inf) -> np.ndarray:
-    """Join regions `below` that many cells to their cheapest partner among `pairs`.
+    """Join regions `below` that many cells to their cheapest partner among `pairs`."""
+    return np.append(partners(np.bincount(labels[labels >= 0]), pairs, costs, below), -1).astype(np.int32)[labels]
 
-    Only the smaller of the two moves, so a band cannot join the two grains beside it.
-    """
-    sizes = np.bincount(labels[labels >= 0])
+
+def partners(sizes: np.ndarray, pairs: np.ndarray, costs: np.ndarray, below: float = np.inf) -> np.ndarray:
+    """Return each region's new label. Only the smaller of two moves, so a band cannot join the two grains beside it."""
     rank = np.argsort(np.argsort(sizes, kind="stable"))
     pairs = pairs[np.argsort(costs, kind="stable")]
     offers = np.stack([pairs, pairs[:, ::-1]], axis=1).reshape(-1, 2)
@@ -27,7 +28,7 @@ def join(labels: np.ndarray, pairs: np.ndarray, costs: np.ndarray, below: float 
     moves = moves[(rank[moves[:, 0]] < rank[moves[:, 1]]) & (sizes[moves[:, 0]] < below)]
     # A region that takes in another stays put this round: its own boundaries are about to change.
     moves = moves[~np.isin(moves[:, 0], moves[:, 1])]
-    return np.append(components(len(rank), *moves.T), -1).astype(np.int32)[labels]
+    return components(len(rank), *moves.T)
 
 
 def join_cheapest(

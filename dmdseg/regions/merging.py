@@ -6,7 +6,7 @@ import numpy as np
 
 from dmdseg.grids.canvas import Canvas
 from dmdseg.grids.cells import connected, dilated, dissolve
-from dmdseg.grids.graph import adjacent_pairs, components, on_boundary
+from dmdseg.grids.graph import adjacent_pairs, at_corners, components, on_boundary
 from dmdseg.grids.ward import ward_patches
 from dmdseg.regions.bands import find_bands
 from dmdseg.regions.chance import without_chance_crystals
@@ -28,6 +28,8 @@ _ROUNDS_TO_GROW = 4
 _MOST_ROUNDS = 40
 # A boundary that has come and gone this often in one place only swings, and calls for no further round there.
 _MOST_FLIPS = 4
+# In units of the proof that a lattice needs: a crystal that is no mere scrap of a faint one.
+_WHOLE_GRAIN = 3.0
 
 
 def find_regions(canvas: Canvas, features: np.ndarray) -> tuple[Partition, Cues]:
@@ -69,7 +71,7 @@ def _settle(partition: Partition, features: np.ndarray, active: np.ndarray, cues
         before = on_boundary(partition.labels)
         partition = _competed(partition, active)
         labels, verdicts = partition.labels, judge(partition, cues)
-        alike = verdicts.pairs[verdicts.case < 1]
+        alike = _alike(partition, verdicts)
         if cues is not None:
             partition = _stacked(partition, verdicts)
         if len(alike):
@@ -87,6 +89,13 @@ def _settle(partition: Partition, features: np.ndarray, active: np.ndarray, cues
         flips += moved
         active = dilated(moved & (flips <= _MOST_FLIPS), 3)
     return partition
+
+
+def _alike(partition: Partition, verdicts: Verdicts) -> np.ndarray:
+    """Return the pairs to join. Two grains that meet only at a corner are two, however alike they are turned."""
+    unproven = verdicts.case < 1
+    grains = unproven & (partition.waves.proof[verdicts.pairs] > _WHOLE_GRAIN).all(axis=1)
+    return verdicts.pairs[unproven & ~(grains & at_corners(partition.labels)) if grains.any() else unproven]
 
 
 def _stacked(partition: Partition, verdicts: Verdicts) -> Partition:

@@ -23,6 +23,8 @@ _SHARE = 0.25
 # A side lacks a wave if it has less than this share of its amplitude: if it is amorphous, and if both are perfect
 # crystals. In a bent one, tilt and thickness alone dim a wave by more.
 _LACKING, _LACKING_IN_CRYSTAL = 1 / 3, 0.3
+# In coherence. The share falls with its square, to half at this.
+_MOST_BENT = 0.7
 # In nats. The frequencies are known by now, so this is less than it takes to find a lattice.
 _SIGNIFICANT = 8.0
 # The windows' sigmas, in cells.
@@ -35,6 +37,7 @@ _IN_PHASE = 4
 # Most pairs need no windows: crystals with this much proof and coherence and so few stray peaks, whose waves get
 # this many radians out of phase within a window's sigma.
 _CLEAR_PROOF, _CLEAR_COHERENCE, _CLEAR_PATCHY, _FAR = 10.0, 0.7, 0.1, 4.5
+# A verdict this clear stands until either side's waves are measured again, and any other until a cell moves.
 _CLEAR_CASE = 3.0
 
 
@@ -62,7 +65,6 @@ def judge_reflections(
     lengths = np.bincount(which, minlength=len(pairs))
     lengths, starts = np.repeat(lengths, 2), np.repeat(np.cumsum(lengths) - lengths, 2)
     sigmas = _window_sigmas(canvas, waves)[owners] * waves.crystalline[owners]
-    # A clear verdict stands until either side's waves are measured again, and any other until a cell moves.
     lasting, passing = fingerprints(labels, waves, pairs)
     cases = np.fmax(known.recall(lasting), known.recall(passing))
     unknown = np.flatnonzero(np.isnan(cases))
@@ -84,7 +86,7 @@ def judge_reflections(
     rims = on_boundary(labels)
     each(weigh, _batches(owners, sigmas, counts))
     # A claim needs both: a difference that noise does not make, and one that is large.
-    perfection = waves.coherence[pairs].min(axis=1).clip(0.65, 1).repeat(2)
+    perfection = waves.coherence[pairs].min(axis=1).clip(_MOST_BENT, 1).repeat(2) ** 2
     lacking = np.where(waves.crystalline[others], _LACKING_IN_CRYSTAL * perfection, _LACKING)
     cases = np.where(np.isnan(cases), np.minimum(significance, lacking / ratio).reshape(-1, 2).max(axis=1), cases)
     known.learn(np.where(cases > _CLEAR_CASE, lasting, passing)[unknown], cases[unknown])

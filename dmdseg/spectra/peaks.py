@@ -138,6 +138,14 @@ def _centres(
     return peaks.frequencies + (moments / (weights.sum(axis=(1, 2)) + 1e-30)).T, energy / size.prod(axis=(1, 2))
 
 
+def true_heights(spectra: Spectra, peaks: Peaks) -> np.ndarray:
+    """Return the peaks' heights above the noise at their own frequencies, which lie between the bins."""
+    size = spectra.sizes[peaks.owner]
+    missed_by = spectra.in_peak_widths(peaks.owner, *(peaks.frequencies - np.rint(peaks.frequencies * size) / size).T)
+    # Near its top, a peak of unit area and height is this Gaussian.
+    return (peaks.height - peaks.noise) * np.exp(np.pi * missed_by**2)
+
+
 def friedel_distances(first: np.ndarray, second: np.ndarray) -> np.ndarray:
     """Return the distance from frequencies (..., 2) to others, or to their opposites."""
     (y, x), (other_y, other_x) = np.moveaxis(first, -1, 0), np.moveaxis(second, -1, 0)

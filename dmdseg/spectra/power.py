@@ -20,11 +20,12 @@ class Spectra:
     narrowness: np.ndarray
 
     @classmethod
-    def of(cls, stacks: Sequence[np.ndarray], widths: np.ndarray, narrowness: np.ndarray) -> "Spectra":
+    def of(cls, stacks: Sequence[np.ndarray], widths: np.ndarray, narrowness: np.ndarray | None = None) -> "Spectra":
         """Each of the `stacks` is (n, rows, columns)."""
         shapes = np.repeat([stack.shape[1:] for stack in stacks], [len(stack) for stack in stacks], axis=0)
         bins = shapes.prod(axis=1)
         power = stacks[0].ravel() if len(stacks) == 1 else np.concatenate([stack.ravel() for stack in stacks])
+        narrowness = np.zeros((len(widths), 2)) if narrowness is None else narrowness
         return cls(power, np.cumsum(bins) - bins, (shapes - (0, 1)) * (1, 2), widths, narrowness)
 
     def at(self, owner: np.ndarray, rows: np.ndarray, columns: np.ndarray) -> np.ndarray:

@@ -12,7 +12,7 @@ from dmdseg.grids.canvas import Canvas
 from dmdseg.grids.cells import widths
 from dmdseg.runtime.threads import each
 from dmdseg.spectra.peaks import Peaks, centroids
-from dmdseg.spectra.tiles import Subject, Tiling, side_by_side
+from dmdseg.spectra.tiles import Batch, Tiling, labels_in, side_by_side
 from dmdseg.spectra.waves import Waves
 
 # In cells. The edges of a compact region face all ways, and their pulls cancel.
@@ -27,9 +27,9 @@ def sharpened(canvas: Canvas, labels: np.ndarray, waves: Waves) -> Waves:
         return waves
     tiling, frequencies = Tiling(canvas, labels), waves.frequencies.copy()
 
-    def measure(batch: list[list[Subject]]) -> None:
+    def measure(batch: Batch) -> None:
         spectra = side_by_side([tiling.transform(subjects, as_recorded=True) for subjects in batch], canvas.grid.cell)
-        regions = np.array([subject.label for subjects in batch for subject in subjects])
+        regions = labels_in(batch)
         owner, wave = np.nonzero(waves.amplitudes[regions])
         place = regions[owner], wave
         noise = waves.noise[place] / canvas.response.at(np.hypot(*frequencies[place].T)) ** 2

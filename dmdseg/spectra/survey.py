@@ -5,9 +5,9 @@ import numpy as np
 from dmdseg.grids.canvas import Canvas
 from dmdseg.grids.graph import group_sums, grouped
 from dmdseg.runtime.threads import each
-from dmdseg.spectra.peaks import Peaks, centroids, standing_clear, summits, tall_bins
+from dmdseg.spectra.peaks import Peaks, centroids, standing_clear, summits, tall_bins, true_heights
 from dmdseg.spectra.power import ring_background, rings
-from dmdseg.spectra.tiles import TILE_SAMPLES, Stack, Subject, Tiling, side_by_side
+from dmdseg.spectra.tiles import TILE_SAMPLES, Batch, Stack, Tiling, labels_in, side_by_side
 from dmdseg.spectra.waves import HALO_RADII, HINT, MOST_WAVES, PROOF, CellWaves, Waves
 
 # Below this share of the strongest amplitude, a peak may be an echo of the taper or of binning.
@@ -20,11 +20,15 @@ _CLEAR_PROOF, _CLEAR_COHERENCE = 50.0, 0.65
 _EVERYWHERE = 0.65
 
 
+def survey(canvas: Canvas, labels: np.ndarray, wanted: np.ndarray) -> Waves:
+    """Measure the `wanted` regions of a partition of the cells. The table has a row for each of them."""
+    return _survey(canvas, Tiling(canvas, labels), wanted)
+
+
 def glance(canvas: Canvas, labels: np.ndarray, wanted: np.ndarray) -> tuple[Waves, np.ndarray]:
     """Like `survey`, but a large, clear crystal is measured on one tile. Also flags where that was done."""
     sizes = np.bincount(labels.ravel() + 1, minlength=wanted.max(initial=0) + 2)[wanted + 1]
-    is_large = sizes * canvas.grid.cell**2 > TILE_SAMPLES**2 / 2
-    tiling = Tiling(canvas, labels)
+    is_large, tiling = sizes * canvas.grid.cell**2 > TILE_SAMPLES**2 / 2, Tiling(canvas, labels)
     waves = _survey(canvas, tiling, wanted, one_tile=is_large)
     glanced = is_large & (waves.proof > _CLEAR_PROOF) & (waves.coherence > _CLEAR_COHERENCE)
     if (unclear := is_large & ~glanced).any():
@@ -32,18 +36,13 @@ def glance(canvas: Canvas, labels: np.ndarray, wanted: np.ndarray) -> tuple[Wave
     return waves, glanced
 
 
-def survey(canvas: Canvas, labels: np.ndarray, wanted: np.ndarray) -> Waves:
-    """Measure the `wanted` regions of a partition of the cells. The table has a row for each of them."""
-    return _survey(canvas, Tiling(canvas, labels), wanted)
-
-
 def _survey(canvas: Canvas, tiling: Tiling, wanted: np.ndarray, one_tile: np.ndarray | bool = False) -> Waves:
-    def measure(batch: list[list[Subject]]) -> Waves:
+    def measure(batch: Batch) -> Waves:
         return _measure(canvas, [tiling.transform(subjects) for subjects in batch])
 
     batches, waves = tiling.batches(wanted, one_tile), Waves.none(wanted.max(initial=0) + 1)
     for batch, found in zip(batches, each(measure, batches), strict=True):
-        waves[np.array([subject.label for subjects in batch for subject in subjects])] = found
+        waves[labels_in(batch)] = found
     return waves[wanted]
 
 
@@ -69,7 +68,7 @@ def _measure(canvas: Canvas, stacks: list[Stack]) -> Waves:
     waves.amplitudes[place] = 2 * np.sqrt(energy)
     waves.noise[place] = peaks.noise
     waves.evidence[place] = peaks.contrast - np.log(area)[peaks.owner]
-    waves.coherent[place] = (peaks.height - peaks.noise) / energy
+    waves.coherent[place] = true_heights(spectra, peaks) / energy
     waves.area[:] = area
     return _own_waves(canvas, waves, *map(np.concatenate, zip(*cells, strict=True)))
 

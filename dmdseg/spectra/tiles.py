@@ -35,6 +35,10 @@ class Subject:
     ramp: float  # the depth in cells at which its taper reaches 1
 
 
+# What a thread takes at a time. The subjects of each inner list share a transform.
+Batch = list[list[Subject]]
+
+
 @dataclass(frozen=True)
 class Stack:
     """The spectra of regions that share a transform, and the cells that went into them."""
@@ -42,9 +46,9 @@ class Stack:
     power: np.ndarray  # (regions, rows, columns), as a mean over all bins gives the variance
     area: np.ndarray  # (regions,): in samples. Tiles add up in power, not in phase, so this is one tile's
     owners: np.ndarray  # (cells,): the region of each cell
+    tiles: np.ndarray  # (cells,): and its tile
     places: np.ndarray  # (cells, 2)
     weights: np.ndarray  # (cells,)
-    spread: np.ndarray  # (regions, 3): the second moments of the weights, yy, xx and yx, up to a factor
 
 
 class Tiling:
@@ -56,7 +60,7 @@ class Tiling:
         self._depth = depths(np.pad(self._labels, 1, constant_values=-1), _TAPER_CELLS)[1:-1, 1:-1]
         self._ramps = ((deepest(self._labels, self._depth) + 1) / 2).clip(1)
 
-    def batches(self, wanted: np.ndarray, one_tile: np.ndarray | bool = False) -> list[list[list[Subject]]]:
+    def batches(self, wanted: np.ndarray, one_tile: np.ndarray | bool = False) -> list[Batch]:
         """Group the `wanted` regions that have cells into stacks, and those into batches that fit the cache."""
         by_shape: dict[tuple[int, ...], list[Subject]] = {}
         most_tiles = np.where(one_tile, 1, np.full(len(wanted), _MOST_TILES))
@@ -64,7 +68,7 @@ class Tiling:
             if label < len(self._boxes) and self._boxes[label]:
                 subject = Subject(label, self._tiles(label)[:most], self._ramps[label])
                 by_shape.setdefault(_rounded(subject.tiles[0]), []).append(subject)
-        batches: list[list[list[Subject]]] = []
+        batches: list[Batch] = []
         room = 0
         for (rows, columns), subjects in sorted(by_shape.items(), key=lambda item: -item[0][0] * item[0][1]):
             samples = rows * columns * self._canvas.grid.cell**2
@@ -107,7 +111,7 @@ class Tiling:
         which, rows, columns = np.nonzero(weights)
         weights = weights[which, rows, columns]
         places = np.array([(top.start, left.start) for top, left in tiles])[which] + np.stack([rows, columns], axis=1)
-        return Stack(power, area, owners[which], places, weights, _spread(which, rows, columns, weights, owners))
+        return Stack(power, area, owners[which], which, places, weights)
 
     def _tapers(self, subjects: list[Subject]) -> tuple[np.ndarray, np.ndarray]:
         """Return the weights of the tiles' cells, and those of their samples, which fall to 0 at the region's edge."""
@@ -126,9 +130,13 @@ class Tiling:
         return weights, np.maximum(tapers, 0, out=tapers)
 
 
+def labels_in(batch: Batch) -> np.ndarray:
+    return np.array([subject.label for subjects in batch for subject in subjects])
+
+
 def side_by_side(stacks: list[Stack], cell: int) -> Spectra:
     widths = np.sqrt(np.concatenate([stack.area for stack in stacks]))
-    spread = np.concatenate([stack.spread for stack in stacks])
+    spread = np.concatenate([_spread(stack) for stack in stacks])
     return Spectra.of([stack.power for stack in stacks], widths, _narrowness(spread, widths / cell))
 
 
@@ -142,11 +150,11 @@ def _narrowness(spread: np.ndarray, widths: np.ndarray) -> np.ndarray:
     return np.sqrt(1 - aspect.clip(0, 1))[:, None] * np.stack([np.cos(lengthwise), -np.sin(lengthwise)], axis=1)
 
 
-def _spread(tile: np.ndarray, y: np.ndarray, x: np.ndarray, weights: np.ndarray, owners: np.ndarray) -> np.ndarray:
-    """Take the moments of each tile's cells about their own centre, and add them up by the tiles' `owners`."""
-    total = np.bincount(tile, weights)
-    y, x = (place - (np.bincount(tile, weights * place) / total)[tile] for place in (y, x))
-    return np.stack([np.bincount(owners[tile], weights * moment) for moment in (y * y, x * x, y * x)], axis=1)
+def _spread(stack: Stack) -> np.ndarray:
+    """Return (regions, 3): the moments yy, xx and yx of the weights about each tile's centre, up to a factor."""
+    total = np.bincount(stack.tiles, stack.weights)
+    y, x = (place - (np.bincount(stack.tiles, stack.weights * place) / total)[stack.tiles] for place in stack.places.T)
+    return np.stack([np.bincount(stack.owners, stack.weights * moment) for moment in (y * y, x * x, y * x)], axis=1)
 
 
 def _added_up(power: np.ndarray, owners: np.ndarray) -> np.ndarray:
