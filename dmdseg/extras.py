@@ -75,7 +75,7 @@ def with_strain(result: Segmentation, reference: tuple[int, ...] | None) -> Segm
     return replace(
         result,
         regions=[replace(region, strain=described.get(region.label)) for region in result.regions],
-        strain_maps=Mosaic(patches, result.findings.full_size(result.runs), image.footprint.box, image.usable),
+        strain_maps=Mosaic(patches, result.findings.full_size(result.runs).decode(), image.footprint.box, image.usable),
         parameters={**result.parameters, "strain_reference": reference},
         warnings=[*result.warnings, *warnings],
     )

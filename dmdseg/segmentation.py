@@ -55,20 +55,17 @@ class Segmentation:
 
         Labels that were given keep their numbers.
         """
-        return self.findings.full_size(self.runs.renamed(np.array([0, *(region.label for region in self.regions)])))
+        return self.painted([region.label for region in self.regions]).decode()
 
     @cached_property
     def classes(self) -> np.ndarray | None:
         """The same for classes, if any were asked for. One above the last class marks unknown textures."""
-        if not self.parameters["classes"]:
-            return None
-        names = [0, *(region.class_ or self.parameters["classes"] + 1 for region in self.regions)]
-        return self.findings.full_size(self.runs.renamed(np.array(names)))
+        return self.class_runs().decode() if self.parameters["classes"] else None
 
     @cached_property
     def particle_labels(self) -> np.ndarray | None:
         """The same for particles, if they were asked for: 1 to N by falling area, and 0 for the support."""
-        return None if self.particle_runs is None else self.findings.full_size(self.particle_runs)
+        return None if self.particle_runs is None else self.findings.full_size(self.particle_runs).decode()
 
     @cached_property
     def strain(self) -> np.ndarray | None:
@@ -82,7 +79,15 @@ class Segmentation:
             raise InputError("cut needs a number of regions")
         if count == len(self.regions):
             return self.labels.copy()
-        return self.findings.full_size(self.findings.hierarchy.cut(count))
+        return self.findings.full_size(self.findings.hierarchy.cut(count)).decode()
+
+    def painted(self, values: list[int]) -> Runs:
+        """For dmdseg's own writers: a map of the image's size, with a value for each region."""
+        return self.findings.full_size(self.runs.renamed(np.array([0, *values])))
+
+    def class_runs(self) -> Runs:
+        """For dmdseg's own writers."""
+        return self.painted([region.class_ or self.parameters["classes"] + 1 for region in self.regions])
 
     def __repr__(self) -> str:
         return f"<Segmentation of {self.findings.analysis.footprint.shape} into {len(self.regions)} regions>"

@@ -1,5 +1,6 @@
 """From pixels to modes and their magnitudes, by either method."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Any
 
@@ -46,10 +47,14 @@ class Modes:
 class Magnitudes:
     """Pictures of the modes, in the box of the image that was analysed."""
 
-    pages: np.ndarray  # (n, rows, columns)
+    pages: np.ndarray  # (n, rows, columns), in units of `gain`
     names: list[str]
     step: int  # pixels to one of theirs
     margins: tuple[int, ...]  # pixels by which they overhang the top and the left
+    gain: float = 1.0
+
+    def in_image_units(self) -> Iterator[np.ndarray]:
+        return (page.astype(np.float32) * np.float32(self.gain) for page in self.pages)
 
 
 @dataclass(frozen=True)
@@ -122,8 +127,7 @@ def _chained_magnitudes(features: Features, grid: Grid, gain: float) -> Magnitud
         f"{grid.binning / np.hypot(ky, kx):.2f} px, {round(np.degrees(np.arctan2(-ky, kx))) % 180} deg"
         for ky, kx in features.shown_pairs
     ]
-    pages = np.multiply(features.shown, np.float32(gain), out=features.shown)
-    return Magnitudes(pages, names, grid.cell_pixels, grid.margins)
+    return Magnitudes(features.shown, names, grid.cell_pixels, grid.margins, gain)
 
 
 def analyse_published(image: Prepared, scale: Scale, settings: Settings) -> tuple[Modes, Magnitudes]:

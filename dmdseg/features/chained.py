@@ -52,12 +52,13 @@ def chained_features(canvas: Canvas, bank: FilterBank) -> Features:
     basis = np.linalg.eigh((patterns @ patterns.T).astype(float))[1][:, ::-1][:, :_COMPONENTS].astype(np.float32)
 
     values = np.empty((rows, columns, basis.shape[1] + 2), np.float32)
-    pictures = np.empty((len(shown), rows, columns), np.float32)
+    # Three digits are more than the noise leaves, and these stay in memory to the end.
+    pictures = np.empty((len(shown), rows, columns), np.float16)
     moments = np.empty((2, rows, columns), np.float32)
 
     def describe(part: slice) -> None:
         magnitudes = bank.magnitudes(canvas, np.arange(rows)[part], chosen)
-        pictures[:, part] = magnitudes[shown] / np.maximum(cover[part], 0.25)
+        pictures[:, part] = np.minimum(magnitudes[shown] / np.maximum(cover[part], 0.25), np.finfo(np.float16).max)
         patterns = _patterns(magnitudes.reshape(len(chosen), -1), bank.weights[chosen], floor)
         values[part, :, :-2] = (patterns.T @ basis).reshape(-1, columns, basis.shape[1])
         moments[:, part] = _moments(blocks(canvas.samples, bank.cell)[part])

@@ -109,17 +109,19 @@ class Canvas:
 def make_canvas(pixels: np.ndarray, valid: np.ndarray | None, grid: Grid) -> Canvas:
     """Bin the image, and subtract a Gaussian blur of a sixth of the window."""
     height, width = (n * grid.cell for n in grid.cells)
-    samples, held = np.empty((height, width), np.float32), np.empty((height, width), bool)
+    samples = np.empty((height, width), np.float32)
     levels, background = (np.empty((height // grid.dot, width // grid.dot), np.float32) for _ in range(2))
     cover, by_cell = np.empty(levels.shape, np.float16), np.empty((2, *grid.cells), np.float32)
     blur = Separable.gaussian(grid.span / 6 / grid.dot, truncate=3.0, mode="constant")
     parts = strips(grid.cells[0], width * grid.cell * grid.binning**2)
+    holdings: dict[int, np.ndarray] = {}  # by strip, a bit for each sample: whether it holds data
 
     def bin_strip(cells: slice) -> None:
         rows, dots = scaled((cells,), grid.cell)[0], scaled((cells,), grid.dots_per_cell)
-        samples[rows], held[rows] = _binned(pixels, valid, grid, rows)
-        levels[dots], cover[dots] = pool(samples[rows], grid.dot), (share := pool(held[rows], grid.dot))
+        samples[rows], held = _binned(pixels, valid, grid, rows)
+        levels[dots], cover[dots] = pool(samples[rows], grid.dot), (share := pool(held, grid.dot))
         by_cell[1, cells] = pool(share, grid.dots_per_cell)
+        holdings[cells.start] = np.packbits(held, axis=1)
 
     def blur_strip(cells: slice) -> None:
         (dots,) = scaled((cells,), grid.dots_per_cell)
@@ -128,7 +130,7 @@ def make_canvas(pixels: np.ndarray, valid: np.ndarray | None, grid: Grid) -> Can
     def flatten_strip(cells: slice) -> None:
         rows, dots = scaled((cells,), grid.cell)[0], scaled((cells,), grid.dots_per_cell)
         samples[rows] -= enlarge(background, grid.dot, rows)
-        samples[rows] *= held[rows]
+        samples[rows] *= np.unpackbits(holdings.pop(cells.start), axis=1, count=width)
         by_cell[0, cells], levels[dots] = pool(samples[rows] ** 2, grid.cell), pool(samples[rows], grid.dot) ** 2
 
     for work in (bin_strip, blur_strip, flatten_strip):

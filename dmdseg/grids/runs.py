@@ -1,6 +1,7 @@
 """Label maps as runs of equal pixels along rows. Work on runs grows with the boundaries, not the area."""
 
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 
@@ -42,7 +43,29 @@ class Runs:
     def decode(self) -> np.ndarray:
         return np.repeat(self.labels.astype(label_type(self.count)), self.lengths).reshape(self.shape)
 
-    @property
+    def __getitem__(self, index: slice | tuple[slice, ...]) -> np.ndarray:
+        """Decode a part, as an array is sliced. The whole of a large map is dear."""
+        (height, width), kind = self.shape, label_type(self.count)
+        if isinstance(index, tuple):
+            return self.at(np.arange(height)[index[0], None], np.arange(width)[index[1]]).astype(kind)
+        top, bottom, _ = index.indices(height)
+        own = slice(*np.searchsorted(self.starts, [top * width, bottom * width]))
+        lengths = np.diff(self.starts[own], append=bottom * width)
+        return self.labels[own].astype(kind).repeat(lengths).reshape(-1, width)
+
+    def placed(self, box: tuple[slice, ...], shape: tuple[int, ...]) -> "Runs":
+        """Put the map in a `box` of a larger one, which is 0 elsewhere."""
+        if shape == self.shape:
+            return self
+        rows, columns = np.divmod(self.starts, self.shape[1])
+        inner = (rows + box[0].start) * shape[1] + columns + box[1].start
+        after = np.arange(box[0].start, box[0].stop) * shape[1] + box[1].stop
+        # Of runs that start at one pixel, the first in this order stays.
+        starts = np.concatenate([inner, np.arange(shape[0]) * shape[1], after[after < shape[0] * shape[1]]])
+        starts, first = np.unique(starts, return_index=True)
+        return Runs(shape, starts, np.append(self.labels, 0)[first.clip(0, len(inner))])
+
+    @cached_property
     def count(self) -> int:
         return int(self.labels.max())
 

@@ -43,7 +43,7 @@ class Cues:
         values = np.dstack([brightness, total / (weight + 1e-6), skewness, pattern])
         # At the edge of the data, half a window does not average a lattice out.
         if (whole := ndimage.minimum_filter(held > 0.9, 3, mode="constant")).any():
-            values = values[*nearest_inside(whole)]
+            values[~whole] = values[*nearest_inside(whole)[:, ~whole]]
         contrast = np.sqrt(canvas.contrast**2 + _QUIETEST * np.mean(canvas.contrast**2))
         order = np.sqrt(np.einsum("yxn,yxn->yx", features[..., :-2], features[..., :-2]))
         return cls(
@@ -73,11 +73,11 @@ def _leading_pattern(patterns: np.ndarray, labels: np.ndarray, core: np.ndarray,
 
 def _wander(values: np.ndarray, contrast: np.ndarray, labels: np.ndarray, count: int) -> np.ndarray:
     """Estimate each region's standard deviations from the median of second differences."""
-    index = np.arange(labels.size).reshape(labels.shape)
+    index = np.arange(labels.size, dtype=np.int32).reshape(labels.shape)
     stride = max(1, round((labels.size / (_SAMPLED_CELLS * count)) ** 0.5))
     down, across = (lines[_LAG:-_LAG:stride, ::stride].ravel() for lines in (index, index.T))
     middles = np.append(down, across)
-    steps = _LAG * np.repeat([labels.shape[1], 1], [len(down), len(across)])
+    steps = _LAG * np.repeat(np.array([labels.shape[1], 1], np.int32), [len(down), len(across)])
     triples = np.stack([middles - steps, middles, middles + steps])
     owners = labels.ravel()[triples]
     triples = triples[:, (owners == owners[0]).all(axis=0) & (owners[0] >= 0)]

@@ -26,11 +26,8 @@ class Findings:
     hierarchy: Hierarchy
     supported: int  # the number of regions that the image gives reason for
 
-    def full_size(self, runs: Runs) -> np.ndarray:
-        shape, box = self.analysis.footprint.shape, self.analysis.footprint.box
-        if runs.shape == shape:
-            return runs.decode()
-        return np.pad(runs.decode(), [(s.start, n - s.stop) for s, n in zip(box, shape, strict=True)])
+    def full_size(self, runs: Runs) -> Runs:
+        return runs.placed(self.analysis.footprint.box, self.analysis.footprint.shape)
 
     def surveyed(self, runs: Runs, count: int | None = None) -> Partition:
         """Return the cells and the waves of a label map's regions, or of the first `count`."""

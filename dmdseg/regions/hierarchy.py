@@ -16,7 +16,7 @@ from dmdseg.grids.runs import Runs
 from dmdseg.grids.ward import Tree, ward_patches, ward_tree
 from dmdseg.regions.merging import PATCH_COST
 from dmdseg.regions.partition import Partition
-from dmdseg.regions.placement import place_boundaries
+from dmdseg.regions.placement import place_cells
 
 _OFFERS = 100
 
@@ -176,7 +176,7 @@ class _Splitter:
         canvas = replace(canvas, dot_cover=dots, cell_cover=canvas.cell_cover * own)
         corner = [c.start * grid.cell_pixels - m for c, m in zip(cell_box, grid.margins, strict=True)]
         within = tuple(slice(s.start - c, s.stop - c) for s, c in zip(box, corner, strict=True))
-        smooth = place_boundaries(Partition.of(canvas, halves)).decode()
+        smooth = place_cells(Partition.of(canvas, halves))
         # Smoothing can wipe out a very small half. Then the cells' own outline has to do.
         for proposal in (smooth, repeat(halves + 1, grid.cell_pixels)):
             parts = Runs.encode(proposal[within] * inside).without_specks(least=grid.cell_pixels**2 / 4)

@@ -22,24 +22,27 @@ _INERTIA = 1.5
 # In dots.
 _WORTH_A_THREAD = 5000
 # In cells: what is placed at a time, which bounds the memory, and how far the rows beside it matter.
-_STRIP, _OVERLAP = 1 << 19, 16
+_STRIP, _OVERLAP = 1 << 18, 12
 
 Box = tuple[slice, ...]
 Done = tuple[int, Box, np.ndarray]
 
 
-def place_boundaries(partition: Partition) -> Runs:
-    """Return the labels, from 1, of the pixels that the cells cover."""
+def place_boundaries(partition: Partition, box: Box, valid: np.ndarray | None) -> Runs:
+    """Return the labels, from 1, of a `box` of the pixels that the cells cover, and 0 where those are not `valid`."""
     (height, width), size = partition.labels.shape, partition.canvas.grid.cell_pixels
     step, parts = max(_STRIP // width, _OVERLAP), []
     for top in range(0, height, step):
         first = max(top - _OVERLAP, 0)
-        pixels = _place(partition.strip(slice(first, top + step + _OVERLAP)))
-        parts.append(Runs.encode(pixels[(top - first) * size :][: step * size]))
+        start, stop = max(top * size, box[0].start), min((top + step) * size, box[0].stop)
+        pixels = place_cells(partition.strip(slice(first, top + step + _OVERLAP)))
+        pixels = pixels[start - first * size : stop - first * size, box[1]]
+        parts.append(Runs.encode(pixels if valid is None else pixels * valid[start - box[0].start :][: len(pixels)]))
     return Runs.stacked(parts)
 
 
-def _place(partition: Partition) -> np.ndarray:
+def place_cells(partition: Partition) -> np.ndarray:
+    """Return the labels, from 1, of all the pixels that the cells cover."""
     grid, labels = partition.canvas.grid, partition.labels
     if (labels[labels >= 0] == labels.max()).all():
         return np.full([n * grid.cell_pixels for n in labels.shape], labels.max() + 1, label_type(partition.count))

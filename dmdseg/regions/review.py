@@ -17,10 +17,7 @@ _STEP_LEFT = 0.5
 
 def outlined(partition: Partition, valid: np.ndarray | None) -> Runs:
     grid = partition.canvas.grid
-    pixels = place_boundaries(partition).decode()[grid.image_box]
-    if valid is not None:
-        pixels *= valid
-    return Runs.encode(pixels).without_specks(grid.window**2 / 2, grid.window**2 / 4)
+    return place_boundaries(partition, grid.image_box, valid).without_specks(grid.window**2 / 2, grid.window**2 / 4)
 
 
 def upheld(regions: Runs, partition: Partition, cues: Cues, features: np.ndarray) -> tuple[Runs, Partition]:

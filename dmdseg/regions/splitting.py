@@ -27,7 +27,8 @@ def split_at_steps(partition: Partition, cues: Cues) -> np.ndarray:
     scales = 1 / np.hypot(LEAST_STEPS, 2 * cues.wander)
     scales[~crystalline, MOTIF] = 0
     scales[:, BRIGHTNESS] /= means(cues.contrast[..., None], parents, partition.count)[0][:, 0]
-    values = cues.values * scales.astype(np.float32)[parents]
+    values = scales.astype(np.float32)[parents]
+    values *= cues.values
 
     def origins(parts: np.ndarray) -> np.ndarray:
         origin = np.zeros(parts.max() + 1, np.intp)

@@ -87,11 +87,16 @@ def _inland(
     labels: np.ndarray, depth: np.ndarray, cells: np.ndarray, opposite: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray]:
     """Walk from each cell away from its `opposite`, to its region's middle. Returns each step's cell and distance."""
-    here = np.stack(np.divmod(cells, labels.shape[1]))
-    stride = here - np.stack(np.divmod(opposite, labels.shape[1]))
-    path = [cells]
-    for _ in range(_FAR.stop - 1):
-        ahead = (here + stride).clip(0, np.array(labels.shape)[:, None] - 1)
-        here = np.where((labels[*ahead] == labels[*here]) & (depth[*ahead] >= depth[*here]), ahead, here)
-        path.append(here[0] * labels.shape[1] + here[1])
-    return np.array(path), (np.array(path) - cells) / (cells - opposite)
+    width, height = labels.shape[1], len(labels)
+    stride = (cells - opposite).astype(np.int32)
+    along_row = np.abs(stride) < width
+    place = np.where(along_row, cells % width, cells // width)
+    to_edge = np.where(stride > 0, np.where(along_row, width, height) - 1 - place, place)
+    path, gone = np.empty((_FAR.stop, len(cells)), np.int32), np.zeros((_FAR.stop, len(cells)), np.int8)
+    path[0] = cells
+    for step in range(1, _FAR.stop):
+        here = path[step - 1]
+        ahead = here + stride * (gone[step - 1] < to_edge)
+        moves = (ahead != here) & (labels.take(ahead) == labels.take(here)) & (depth.take(ahead) >= depth.take(here))
+        path[step], gone[step] = np.where(moves, ahead, here), gone[step - 1] + moves
+    return path, gone

@@ -24,7 +24,7 @@ class Map:
 
     def coloured(self, colours: np.ndarray) -> np.ndarray:
         """Give each region its RGB, from 0 to 1, shaded by the image. One whose colour is NaN stays grey."""
-        grey = self.scene.grey[:: self.step, :: self.step, None] / np.float32(255)
+        grey = self.scene.grey[:: self.step, :: self.step][..., None] / np.float32(255)
         colour = np.vstack([np.full(3, np.nan), colours]).astype(np.float32)[self.labels]
         return np.where(np.isnan(colour), grey, colour * (0.7 + 0.3 * grey))
 

@@ -17,7 +17,7 @@ from dmdseg.writers.label_tiff import PixelSize, write_pages
 
 def write_mode_stack(path: Path, analysis: Analysis, size: PixelSize) -> None:
     magnitudes, footprint = analysis.magnitudes, analysis.footprint
-    pages = (_over_whole_image(page, magnitudes, footprint) for page in magnitudes.pages)
+    pages = (_over_whole_image(page, magnitudes, footprint) for page in magnitudes.in_image_units())
     shape = tuple(-(-length // magnitudes.step) for length in footprint.shape)
     write_pages(path, pages, magnitudes.names, shape, size, magnitudes.step)
 
@@ -47,7 +47,7 @@ def write_modes(
 
     def full_size() -> Iterator[np.ndarray]:
         within = tuple(slice(m, m + s.stop - s.start) for m, s in zip(magnitudes.margins, footprint.box, strict=True))
-        for page in magnitudes.pages:
+        for page in magnitudes.in_image_units():
             whole, part = np.full(micrograph.shape, np.nan, np.float32), enlarge(page, magnitudes.step)[within]
             whole[footprint.box] = part if footprint.valid is None else np.where(footprint.valid, part, np.nan)
             yield whole

@@ -36,10 +36,10 @@ def write_segmentation(base: Path, source: str, result: Segmentation, wanted: Wa
     def label_maps() -> None:
         by_label = np.zeros(result.regions[-1].label, np.uint8)
         by_label[scene.names - 1] = scene.colours
-        write_labels(path(".labels.tif"), result.labels, by_label, size, wanted.label_format)
-        if result.classes is not None:
+        write_labels(path(".labels.tif"), result.painted(scene.names.tolist()), by_label, size, wanted.label_format)
+        if result.parameters["classes"]:
             colours = np.arange(result.parameters["classes"] + 1) % len(PALETTE)
-            write_labels(path(".classes.tif"), result.classes, colours, size, wanted.label_format)
+            write_labels(path(".classes.tif"), result.class_runs(), colours, size, wanted.label_format)
 
     def regions() -> None:
         for kind in ("regions", "boundaries"):
@@ -62,9 +62,8 @@ def write_segmentation(base: Path, source: str, result: Segmentation, wanted: Wa
         plot_orientations(path(".orientation.png"), scene)
 
     def particles() -> None:
-        if result.particle_labels is not None:
-            colours = scene.particle_colours
-            write_labels(path(".particles.tif"), result.particle_labels, colours, size, wanted.label_format)
+        if scene.particles is not None:
+            write_labels(path(".particles.tif"), scene.particles, scene.particle_colours, size, wanted.label_format)
             path(".particles.csv").write_bytes(tables.table(report, "particles"))
 
     def phases() -> None:

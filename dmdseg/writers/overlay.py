@@ -7,32 +7,17 @@ import numpy as np
 from scipy import ndimage
 
 from dmdseg.grids.graph import contacts, on_boundary
+from dmdseg.grids.runs import Runs
 from dmdseg.grids.windows import disc
 from dmdseg.runtime.threads import each, strips
+from dmdseg.writers.grey import Grey
 from dmdseg.writers.plates import Plate, scale_bar_plate
 
+Labels = Runs | np.ndarray
 Colour = tuple[int, int, int]
 
 _TINT = 0.36
 _WHITE, _BLACK, _RED = (255, 255, 255), (0, 0, 0), (255, 40, 40)
-
-
-def display_grey(pixels: np.ndarray, labels: np.ndarray) -> np.ndarray:
-    """Stretch the labelled pixels to 8 bits, as a viewer's automatic contrast does."""
-    step = max(1, int(math.sqrt(pixels.size / 100_000))) | 1
-    sample = pixels[::step, ::step][labels[::step, ::step] > 0]
-    low, high = np.percentile((sample if sample.size else pixels[labels > 0]).astype(float), [0.2, 99.8])
-    low, high = (low, high) if high > low else (low - 1, high + 1)
-    grey = np.empty(pixels.shape, np.uint8)
-
-    def stretch(rows: slice) -> None:
-        with np.errstate(over="ignore", invalid="ignore"):
-            scaled = ((pixels[rows] - low) * (255 / (high - low))).astype(np.float32)
-        # Unlike clip, these two also turn NaN into a number.
-        grey[rows] = np.fmin(np.fmax(scaled + 0.5, 0), 255)
-
-    each(stretch, strips(len(pixels), 4 * pixels.shape[1]))
-    return grey
 
 
 @dataclass(frozen=True)
@@ -42,7 +27,7 @@ class Marks:
     captions: list[str] | None = None  # of each region, instead of its number
     doubtful_regions: tuple[int, ...] = ()
     doubtful_boundaries: tuple[tuple[int, int], ...] = ()
-    parts: np.ndarray | None = None  # a second label map, whose boundaries are dotted where they divide a label
+    parts: Runs | None = None  # a second label map, whose boundaries are dotted where they divide a label
 
 
 class Overlay:
@@ -50,14 +35,14 @@ class Overlay:
 
     def __init__(
         self,
-        grey: np.ndarray,
-        labels: np.ndarray,
+        grey: Grey | np.ndarray,
+        labels: Labels,
         colours: np.ndarray,
         pixel_width_nm: float | None,
         marks: Marks | None = None,
     ) -> None:
         """`colours[i]` is the RGB of label i + 1; label 0 stays grey."""
-        self.shape, size = (*labels.shape, 3), math.sqrt(labels.size)
+        self.shape, size = (*labels.shape, 3), math.sqrt(math.prod(labels.shape))
         self._grey, self._labels, self._marks = grey, labels, marks or Marks()
         self._line, letters = max(1, round(size / 700)), max(14, round(size / 24))
         self._table, self._offsets = _tint_table(colours)
@@ -118,9 +103,9 @@ class Overlay:
         return plates
 
 
-def _lie_mostly_in(parts: np.ndarray, labels: np.ndarray) -> np.ndarray:
+def _lie_mostly_in(parts: Runs, labels: Labels) -> np.ndarray:
     """The two maps' outlines differ a little. Only the parts that this flags divide a label."""
-    balance = np.zeros(int(parts.max()) + 1)
+    balance = np.zeros(parts.count + 1)
     for rows in strips(*parts.shape):
         balance += np.bincount(parts[rows].ravel(), np.where(labels[rows], 1.0, -1.0).ravel(), len(balance))
     return balance > 0
@@ -143,11 +128,11 @@ def _tint_table(colours: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     return np.rint(np.concatenate(rows)).astype(np.uint8), (np.append(0, which.ravel() + 1) * 256).astype(np.uint16)
 
 
-def _roomiest_spots(labels: np.ndarray, count: int, covered: tuple[slice, ...] | None) -> list[tuple[int, int, float]]:
+def _roomiest_spots(labels: Labels, count: int, covered: tuple[slice, ...] | None) -> list[tuple[int, int, float]]:
     """Return each label's (y, x, distance) farthest from its edge. A centroid may lie outside its region."""
     if not count:
         return []
-    step = max(1, int(math.sqrt(labels.size / max(40_000, 200 * count))))
+    step = max(1, int(math.sqrt(math.prod(labels.shape) / max(40_000, 200 * count))))
     coarse = np.pad(labels[::step, ::step], 1)
     if covered:
         coarse[tuple(slice(s.start // step + 1, s.stop // step + 2) for s in covered)] = 0

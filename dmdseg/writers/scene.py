@@ -6,7 +6,8 @@ import numpy as np
 
 from dmdseg.segmentation import Segmentation
 from dmdseg.writers.colours import PALETTE, UNKNOWN, colour_regions
-from dmdseg.writers.overlay import Marks, Overlay, display_grey
+from dmdseg.writers.grey import Grey
+from dmdseg.writers.overlay import Marks, Overlay
 
 
 class Scene:
@@ -14,20 +15,21 @@ class Scene:
         self.result = result
         # Pictures count the regions from 1 without gaps. `names` are their labels.
         self.names = np.array([region.label for region in result.regions])
-        self.labels = result.labels if self.names[-1] == len(self.names) else result.findings.full_size(result.runs)
+        self.labels = result.findings.full_size(result.runs)
+        self.particles = result.particle_runs and result.findings.full_size(result.particle_runs)
         pairs = np.array([boundary.labels for boundary in result.boundaries], int).reshape(-1, 2)
         self.pairs = np.searchsorted(self.names, pairs) + 1
         self.colours = colour_regions(len(result.regions), self.pairs)
         self.pixel_width_nm = result.units.pixel_size_nm and result.units.pixel_size_nm[1]
 
     @cached_property
-    def grey(self) -> np.ndarray:
-        return display_grey(self.result.micrograph.pixels, self.labels)
+    def grey(self) -> Grey:
+        return Grey(self.result.micrograph.pixels, self.labels)
 
     @cached_property
     def particle_colours(self) -> np.ndarray:
         """Index the palette for each particle, if there are any."""
-        runs = self.result.particle_runs
+        runs = self.particles
         return np.empty(0, int) if runs is None else colour_regions(len(self.result.particles), runs.borders()[0])
 
     @property
@@ -40,11 +42,11 @@ class Scene:
     def overlay(self) -> Overlay:
         """Show the particles if they were asked for, and else the regions."""
         result = self.result
-        if result.particle_labels is not None:
+        if self.particles is not None:
             tints = PALETTE[self.particle_colours]
             doubtful = tuple(particle.label for particle in result.particles if particle.doubtful)
             marks = Marks(doubtful_regions=doubtful, parts=self.labels)
-            return Overlay(self.grey, result.particle_labels, tints, self.pixel_width_nm, marks)
+            return Overlay(self.grey, self.particles, tints, self.pixel_width_nm, marks)
         marks = Marks(
             captions=[f"{region.label}{'?' * region.doubtful}" for region in result.regions],
             doubtful_regions=tuple(n for n, region in enumerate(result.regions, start=1) if region.doubtful),

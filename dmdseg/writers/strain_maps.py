@@ -41,7 +41,7 @@ def strain_panels(scene: Scene, maps: Mosaic) -> tuple[list[Panel], int]:
     limits = [_limit(pages[:3], 0.01)] * 3
     # A turn of 0.57 degrees is as large as a strain of 1 %. On a much finer scale, its noise would pass for a feature.
     limits.append(_limit(pages[3:], 0.3 * limits[0]))
-    grey = scene.grey[::stride, ::stride, None] // 2 + np.uint8(40)
+    grey = scene.grey[::stride, ::stride][..., None] // 2 + np.uint8(40)
     panels = []
     for title, page, limit in zip(TITLES, pages, limits, strict=True):
         colours = _SCALE[np.rint(127 + 127 * (np.nan_to_num(page) / limit).clip(-1, 1)).astype(np.uint8)]

@@ -33,7 +33,7 @@ _SCRIPTS = ("tree.js", "fft.js", "charts.js", "edits.js", "tiff.js", "viewer.js"
 
 
 def write_viewer(path: Path, title: str, scene: Scene, command: list[str], labels: Path | None) -> None:
-    result, grey, colours = scene.result, scene.grey, scene.colours
+    result, grey, colours = scene.result, scene.grey[:], scene.colours
     findings, chosen = result.findings, len(result.regions)
     leaves, tree = findings.hierarchy.expand(chosen + min(max(chosen, 10), 30))
     fewest = max(findings.hierarchy.fewest, chosen - _MOST_STEPS_DOWN, 1)
@@ -42,7 +42,7 @@ def write_viewer(path: Path, title: str, scene: Scene, command: list[str], label
     rows, columns = (
         np.minimum(np.arange(n) * step + step // 2, m - 1) for n, m in zip(picture.size[::-1], grey.shape, strict=True)
     )
-    whole, shown = findings.full_size(leaves), np.ix_(rows, columns)
+    whole, shown = findings.full_size(leaves).decode(), np.ix_(rows, columns)
     data = {
         "shape": grey.shape,
         "step": step,
@@ -128,7 +128,7 @@ def _nodes(result: Segmentation, leaves: Runs, tree: Tree, fewest: int, colours:
 
 def _mode_pictures(magnitudes: Magnitudes) -> list[dict[str, str]]:
     pictures = []
-    for name, page in zip(magnitudes.names[:24], magnitudes.pages, strict=False):
+    for name, page in zip(magnitudes.names[:24], magnitudes.in_image_units(), strict=False):
         picture = Image.fromarray((page * (255 / (np.percentile(page, 99.5) or 1))).clip(0, 255).astype(np.uint8))
         picture.thumbnail((200, 200))
         pictures.append({"name": name, "picture": jpeg(picture)})
@@ -136,7 +136,7 @@ def _mode_pictures(magnitudes: Magnitudes) -> list[dict[str, str]]:
 
 
 def write_thumbnail(path: Path, scene: Scene) -> None:
-    grey, labels, tints = scene.grey, scene.labels, scene.tints
+    grey, labels, tints = scene.grey[:], scene.labels, scene.tints
     step = math.ceil(max(grey.shape) / _THUMBNAIL)
     small = np.asarray(Image.fromarray(grey).reduce(step))
     Image.fromarray(Overlay(small, labels[::step, ::step], tints, None).whole()).save(path, "JPEG", quality=85)

@@ -8,10 +8,9 @@ import tifffile
 from PIL import Image, ImageDraw, ImageFont
 
 import dmdseg
-from dmdseg.grids.graph import group_medians
 from helpers import OUT, cli, report, rows
 from scoring import accuracy, f1
-from simulate import AMORPHOUS, VACUUM, Crystal, Scene, bicrystal, grains, particles
+from simulate import AMORPHOUS, VACUUM, Crystal, Scene, bicrystal, grains, particles, twins
 
 SHAPE = (320, 384)
 Y, X = np.indices(SHAPE)
@@ -137,8 +136,30 @@ def test_a_doubt_reaches_every_output(image):
     assert has_red("faint") and not has_red("clear")
 
 
-def test_group_medians_are_numpys():
-    random = np.random.default_rng(0)
-    values, groups = random.normal(size=(500, 3)).astype(np.float32), random.integers(0, 7, 500)
-    expected = [np.median(values[groups == group], axis=0) for group in range(7)]
-    np.testing.assert_allclose(group_medians(values, groups, 7), expected, rtol=1e-6)
+def test_grains_of_six_periods_are_not_taken_for_their_neighbours_seams():
+    scene = grains((512, 512), 124, 8, seed=2, least_turn=12)
+    assert f1(scene.truth, dmdseg.segment(scene.render(dose=20)).labels) > 0.85
+
+
+@pytest.mark.parametrize("period", [9.0, 9.13, 12.56])
+def test_a_boundary_of_four_degrees_is_found_wherever_its_peaks_fall_between_bins(period):
+    scene = bicrystal((512, 512), Crystal(period, 26.6), Crystal(period, 30.6))
+    assert accuracy(scene.truth, dmdseg.segment(scene.render(dose=20)).labels) > 0.97
+
+
+@pytest.mark.parametrize("angle", [4.0, 33.0, 74.0, 86.0])
+def test_a_thin_twin_reports_the_planes_that_it_shares_with_its_parent(angle):
+    scene = twins((512, 512), 11.5, angle, width=5 * 11.5 / 512)
+    result = dmdseg.segment(scene.render(dose=20))
+    lamella = result.regions[result.labels[256, 256] - 1]
+    for spacing, turn in scene.materials[1].planes:
+        nearest = min(lamella.reflections[:3], key=lambda planes: abs((planes.angle_deg - turn + 90) % 180 - 90))
+        assert nearest.spacing_px == pytest.approx(spacing, rel=0.02)
+        assert (nearest.angle_deg - turn + 90) % 180 - 90 == pytest.approx(0, abs=0.6)
+
+
+def test_boundaries_placed_strip_by_strip_are_those_placed_at_once(monkeypatch):
+    image, mask = grains((300, 260), 7, 7, seed=1).render(), np.hypot(*np.indices((300, 260)) - 90) > 25
+    whole = dmdseg.segment(image, mask=mask).labels
+    monkeypatch.setattr("dmdseg.regions.placement._STRIP", 1)
+    assert np.mean(dmdseg.segment(image, mask=mask).labels == whole) > 0.9995

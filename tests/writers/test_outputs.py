@@ -15,9 +15,9 @@ import dmdseg
 from dmdseg.grids.runs import Runs
 from dmdseg.micrograph import Micrograph
 from dmdseg.readers.rois import read_rois
-from dmdseg.writers.colours import colour_regions
+from dmdseg.writers.colours import PALETTE, colour_regions
 from dmdseg.writers.label_tiff import write_labels
-from dmdseg.writers.overlay import Overlay
+from dmdseg.writers.overlay import Marks, Overlay
 from dmdseg.writers.plates import scale_bar
 from dmdseg.writers.png import write_png
 from dmdseg.writers.rois import outlines
@@ -110,7 +110,7 @@ def test_labels_open_in_colour_in_fiji_or_as_labels_in_napari(tiff):
 @pytest.mark.parametrize("count", [300, 70_000])
 def test_many_labels_do_not_wrap_around(count, viewer):
     expected = (np.arange(280 * 250) % count + 1).reshape(280, 250)
-    write_labels("x.tif", Runs.encode(expected).decode(), np.arange(count) % 7, (0.1, 0.1), viewer)
+    write_labels("x.tif", Runs.encode(expected), np.arange(count) % 7, (0.1, 0.1), viewer)
     np.testing.assert_array_equal(tifffile.imread("x.tif"), expected)
 
 
@@ -136,6 +136,16 @@ def test_the_scale_bar_has_its_length(size, pixel_nm, length_nm, caption):
         np.zeros((size, size), np.uint8), np.ones((size, size), np.uint16), np.array([[9, 9, 9]]), pixel_nm
     ).whole()
     assert (picture == 255).all(axis=2).sum(axis=1).max() == round(length_nm / pixel_nm)
+
+
+def test_an_overlay_drawn_in_strips_has_no_seams():
+    y, x = np.indices((1100, 1100))
+    labels = (1 + (y + x // 3) // 190).astype(np.uint16)
+    parts = Runs.encode(1 + (x + y // 5) // 300)
+    marks = Marks(doubtful_regions=(2,), doubtful_boundaries=((5, 6),), parts=parts)
+    overlay = Overlay((y ^ x).astype(np.uint8), Runs.encode(labels), PALETTE[np.arange(labels.max()) % 7], 0.1, marks)
+    in_strips = np.concatenate([overlay[top : top + 37] for top in range(0, 1100, 37)])
+    np.testing.assert_array_equal(in_strips, overlay[0:1100])
 
 
 @pytest.mark.parametrize("shape", [(1, 1), (33, 47), (900, 700)])

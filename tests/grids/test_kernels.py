@@ -1,0 +1,52 @@
+"""The quick ways of filtering, grouping and slicing, against the plain ones."""
+
+import numpy as np
+import pytest
+from scipy import ndimage
+
+from dmdseg.grids.graph import group_medians, grouped
+from dmdseg.grids.runs import Runs
+from dmdseg.grids.separable import Separable
+from dmdseg.grids.windows import windows
+
+
+def test_group_medians_are_numpys():
+    random = np.random.default_rng(0)
+    values, groups = random.normal(size=(500, 3)).astype(np.float32), random.integers(0, 7, 500)
+    expected = [np.median(values[groups == group], axis=0) for group in range(7)]
+    np.testing.assert_allclose(group_medians(values, groups, 7), expected, rtol=1e-6)
+
+
+@pytest.mark.parametrize(("count", "largest"), [(0, 1), (500, 40), (500, 1 << 53), (500, 1 << 62)])
+def test_grouping_is_numpys(count, largest):
+    codes = np.random.default_rng(0).integers(0, largest, count).repeat(2)
+    for found, expected in zip(grouped(codes), np.unique(codes, return_inverse=True), strict=True):
+        np.testing.assert_array_equal(found, expected)
+
+
+@pytest.mark.parametrize("mode", ["constant", "nearest"])
+@pytest.mark.parametrize("shape", [(3, 5), (90, 41), (203, 150)])
+def test_a_blur_by_matrices_is_scipys(shape, mode):
+    values, blur = np.random.default_rng(0).normal(size=shape).astype(np.float32), Separable.gaussian(2.7, 3.0, mode)
+    expected = ndimage.gaussian_filter(values, 2.7, mode=mode, truncate=3.0)
+    np.testing.assert_allclose(blur(values), expected, atol=1e-6)
+    np.testing.assert_allclose(blur(values, slice(2, 70)), expected[2:70], atol=1e-6)
+
+
+@pytest.mark.parametrize("margins", [((0, 0), (0, 0)), ((2, 0), (0, 3)), ((0, 4), (5, 0)), ((1, 2), (3, 4))])
+def test_runs_are_padded_and_sliced_as_arrays_are(margins):
+    labels = np.random.default_rng(0).integers(0, 4, (9, 6)).repeat(2, axis=1)
+    padded = np.pad(labels, margins)
+    box = tuple(slice(before, before + n) for (before, _), n in zip(margins, labels.shape, strict=True))
+    runs = Runs.encode(labels).placed(box, padded.shape)
+    for index in (np.s_[:], np.s_[3:7], np.s_[5:99], np.s_[::2, ::3]):
+        np.testing.assert_array_equal(runs[index], padded[index])
+
+
+def test_a_window_is_a_gaussian_over_one_region():
+    labels = np.random.default_rng(0).integers(0, 2, (11, 13)).astype(np.int32)
+    cells = np.array([0, 12, 71, 142])
+    for cell, found in zip(cells, windows(labels, cells, np.ones(4, int), 1.4, hollow=True).toarray(), strict=True):
+        distance = np.hypot(*(np.indices(labels.shape).reshape(2, -1).T - divmod(cell, 13)).T)
+        inside = (labels.ravel() == 1) & (distance > 0) & (distance <= 3.01)
+        np.testing.assert_allclose(found, np.exp(-((distance / 1.4) ** 2) / 2) * inside, atol=1e-6)
