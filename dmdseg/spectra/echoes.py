@@ -36,7 +36,7 @@ def find_echoes(canvas: Canvas, waves: Waves) -> np.ndarray:
     faint = amplitudes < _FAINT * strongest
     instrumental = (amplitudes < _FAINT_STRIPES * strongest) & looks_instrumental(canvas, waves)
     slight = faint & (amplitudes**2 / 2 <= _SLIGHT * waves.variance[:, None])
-    echoes = (instrumental | slight).all(axis=1) | _is_ringing(waves, amplitudes, strongest)
+    echoes = (instrumental | slight).all(axis=1) | _is_ringing(canvas, waves, amplitudes, strongest)
     echoes = echoes[:, None] & (amplitudes > 0)
     stripes = waves.frequencies[echoes & instrumental & (waves.evidence > PROOF)]
     distances = friedel_distances(waves.frequencies[instrumental][:, None], stripes)
@@ -44,14 +44,17 @@ def find_echoes(canvas: Canvas, waves: Waves) -> np.ndarray:
     return echoes
 
 
-def _is_ringing(waves: Waves, amplitudes: np.ndarray, strongest: float) -> np.ndarray:
-    """Flag the regions that have only a trace of the strongest lattice: at its spacing, or barely seen at another."""
+def _is_ringing(canvas: Canvas, waves: Waves, amplitudes: np.ndarray, strongest: float) -> np.ndarray:
+    """Flag the regions that have only a trace of the strongest lattice: at its spacing, or barely seen at another.
+
+    A straight edge rings at spacings of its own, so in a thin region any will do.
+    """
     radii = waves.radii
     loud = radii[(amplitudes > strongest / 2) & waves.crystalline[:, None]]
     quiet = np.flatnonzero(amplitudes.max(axis=1) < _TRACE * strongest)
     ringing = np.zeros(len(waves), bool)
     ringing[quiet] = np.any(np.abs(radii[quiet, :, None] / np.unique(loud.round(3)) - 1) < 0.12, axis=(1, 2))
-    ringing[quiet] |= waves.proof[quiet] < _BARELY
+    ringing[quiet] |= ((waves.proof < _BARELY) | waves.thin(canvas))[quiet]
     return ringing
 
 

@@ -9,20 +9,15 @@ from dataclasses import replace
 import numpy as np
 
 from dmdseg.grids.canvas import Canvas
-from dmdseg.grids.cells import widths
 from dmdseg.runtime.threads import each
 from dmdseg.spectra.peaks import Peaks, centroids
 from dmdseg.spectra.tiles import Batch, Tiling, labels_in, side_by_side
 from dmdseg.spectra.waves import Waves
 
-# In cells. The edges of a compact region face all ways, and their pulls cancel.
-_THIN, _ELONGATED = 16, 4
-
 
 def sharpened(canvas: Canvas, labels: np.ndarray, waves: Waves) -> Waves:
     """Return the `waves` of the first regions among the `labels`, with better frequencies for the thin ones."""
-    width, area = widths(labels)[: len(waves)], np.bincount(labels.ravel() + 1)[1:][: len(waves)]
-    wanted = np.flatnonzero((width < _THIN) & (area > _ELONGATED * width**2) & waves.crystalline[: len(width)])
+    wanted = np.flatnonzero(waves.thin(canvas) & waves.crystalline)
     if not len(wanted):
         return waves
     tiling, frequencies = Tiling(canvas, labels), waves.frequencies.copy()

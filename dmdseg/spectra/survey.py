@@ -69,7 +69,7 @@ def _measure(canvas: Canvas, stacks: list[Stack]) -> Waves:
     waves.noise[place] = peaks.noise
     waves.evidence[place] = peaks.contrast - np.log(area)[peaks.owner]
     waves.coherent[place] = true_heights(spectra, peaks) / energy
-    waves.area[:] = area
+    waves.area[:], waves.width[:] = area, spectra.widths * np.sqrt(1 - np.sum(spectra.narrowness**2, axis=1))
     return _own_waves(canvas, waves, *map(np.concatenate, zip(*cells, strict=True)))
 
 

@@ -15,6 +15,8 @@ HALO_RADII = np.array([2.0, 3.0, 4.5, 6.5, 9.0])
 PROOF = 14.0
 # A peak with this much is worth following up: noise makes one in a region of twenty.
 HINT = 3.0
+# A thin region is narrower than so many cells, and so many times longer than wide.
+_THIN, _ELONGATED = 16, 2.5
 
 
 @dataclass(frozen=True)
@@ -27,13 +29,14 @@ class Waves:
     evidence: np.ndarray  # (regions, waves): minus the logarithm of the chance that noise makes such a peak anywhere
     coherent: np.ndarray  # (regions, waves): the area over which the wave keeps its phase, in samples
     area: np.ndarray  # (regions,): the same for a perfect wave
+    width: np.ndarray  # (regions,): the short side of that area
     variance: np.ndarray  # (regions,): before whitening
     patchy: np.ndarray  # (regions,): the power of the sure peaks that only a part of it shows, over that of all peaks
     halo: np.ndarray  # (regions, radii): the logarithm of the power between the peaks, before whitening
 
     @classmethod
     def none(cls, count: int) -> "Waves":
-        shapes = [(MOST_WAVES, 2), *[(MOST_WAVES,)] * 4, (), (), (), (len(HALO_RADII),)]
+        shapes = [(MOST_WAVES, 2), *[(MOST_WAVES,)] * 4, *[()] * 4, (len(HALO_RADII),)]
         return cls(*(np.zeros((count, *shape)) for shape in shapes))
 
     def __len__(self) -> int:
@@ -71,6 +74,10 @@ class Waves:
         """The share of each region over which its waves keep their phase: about 1 in a perfect crystal."""
         power = self.amplitudes**2
         return np.sum(self.coherent * power, axis=1) / (power.sum(axis=1) * self.area + 1e-30)
+
+    def thin(self, canvas: Canvas) -> np.ndarray:
+        """Flag the regions that are mostly edge, and whose edges face one way."""
+        return (self.width < _THIN * canvas.grid.cell) & (self.area > _ELONGATED * self.width**2)
 
     def recorded(self, canvas: Canvas) -> np.ndarray:
         """Return the amplitudes as they were before whitening."""

@@ -86,7 +86,7 @@ def test_every_tool_and_undo(most_pixels, visit, monkeypatch):
 
 def test_doubts_are_listed_and_given_labels_keep_their_numbers(image, scene, visit):
     noisy = image.copy()
-    noisy[:60, :60] = np.random.default_rng(0).poisson(45 + 2.5 * np.cos(np.arange(60) + np.arange(60)[:, None] / 2))
+    noisy[:60, :60] = np.random.default_rng(0).poisson(45 + 3.2 * np.cos(np.arange(60) + np.arange(60)[:, None] / 2))
     given = scene.truth * 1000
     given[:60, :60] = 70
     tifffile.imwrite("x.tif", noisy)
