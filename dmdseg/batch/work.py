@@ -9,12 +9,12 @@ from dmdseg.batch.job import Job, Outcome, Task
 from dmdseg.batch.store import Report
 from dmdseg.errors import one_line
 from dmdseg.runtime import progress
-from dmdseg.runtime.process import DEBUG_VARIABLE, import_higra_lean
+from dmdseg.runtime.process import DEBUG_VARIABLE, import_lean
 
 
 def run_here(job: Job, tasks: list[Task]) -> Iterator[Outcome]:
     if tasks:
-        import_higra_lean()
+        import_lean()
     for task in tasks:
         yield process(job, task)
 

@@ -8,7 +8,7 @@ import click
 
 from dmdseg.cli import options
 from dmdseg.errors import InputError
-from dmdseg.runtime.process import import_higra_lean
+from dmdseg.runtime.process import import_lean
 from dmdseg.settings import Settings, count_or_auto
 
 
@@ -33,7 +33,7 @@ def fit(inputs: tuple[str, ...], classes: int, output: Path, recursive: bool, **
       dmdseg fit video.tif --frames 0 --classes 2 -o model.json
       dmdseg segment video.tif --model model.json
     """
-    import_higra_lean()
+    import_lean()
     from dmdseg import fitting
     from dmdseg.batch.job import Outcome
     from dmdseg.batch.planning import list_images

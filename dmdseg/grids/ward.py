@@ -1,5 +1,6 @@
 """Ward's clustering in which only neighbours merge: by Higra, where that is installed."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass
 from itertools import pairwise, product
 from threading import Lock
@@ -16,8 +17,8 @@ try:
 except ImportError:
     higra = None
 
-# Higra's heap falls out of the cache on larger grids, and its time per cell doubles.
-_TILE = 80
+# In cells a side. With more leaves than a small tile has, Higra's heap falls out of the cache and takes twice as long.
+_SMALL, _TILE = 80, 240
 # Higra keeps a global registry of its graphs.
 _HIGRA = Lock()
 
@@ -84,19 +85,33 @@ def ward_patches(features: np.ndarray, cost: float, inside: np.ndarray | None = 
     grid makes them tile by tile, and only the dearer ones on the whole.
     """
     inside = np.ones(features.shape[:2], bool) if inside is None else inside
-    cuts = [np.linspace(0, n, -(-n // _TILE) + 1).astype(int) for n in inside.shape]
-    boxes = list(product(*([slice(a, b) for a, b in pairwise(cut)] for cut in cuts)))
-    if len(boxes) == 1:
+    if max(inside.shape) <= _SMALL:
         return _merge(features, numbered(inside), cost)
+    tiles = _tiles(inside.shape, _TILE)
+    merged = stream(lambda tile: _merge_cheaply(features[tile], inside[tile], cost / 3), tiles)
+    return _merge(features, _assembled(inside.shape, tiles, merged), cost)
 
-    def merge_tile(box: tuple[slice, ...]) -> np.ndarray:
-        return _merge(features[box], _even_squares(features[box], inside[box], cost / 3), cost / 3)
 
-    labels, count = np.empty(inside.shape, np.int32), 0
-    for box, tile in zip(boxes, stream(merge_tile, boxes), strict=True):
-        labels[box] = np.where(tile >= 0, tile + count, -1)
-        count += tile.max() + 1
-    return _merge(features, labels, cost)
+def _merge_cheaply(features: np.ndarray, inside: np.ndarray, cost: float) -> np.ndarray:
+    squares = _even_squares(features, inside, cost)
+    if squares.max() < _SMALL**2:
+        return _merge(features, squares, cost)
+    tiles = _tiles(inside.shape, _SMALL)
+    merged = (_merge_cheaply(features[tile], inside[tile], cost) for tile in tiles)
+    return _assembled(inside.shape, tiles, merged)
+
+
+def _tiles(shape: tuple[int, ...], side: int) -> list[tuple[slice, ...]]:
+    cuts = [np.linspace(0, n, -(-n // side) + 1).astype(int) for n in shape]
+    return list(product(*([slice(a, b) for a, b in pairwise(cut)] for cut in cuts)))
+
+
+def _assembled(shape: tuple[int, ...], tiles: list[tuple[slice, ...]], parts: Iterable[np.ndarray]) -> np.ndarray:
+    labels, count = np.empty(shape, np.int32), 0
+    for tile, part in zip(tiles, parts, strict=True):
+        labels[tile] = np.where(part >= 0, part + count, -1)
+        count += part.max() + 1
+    return labels
 
 
 def _merge(features: np.ndarray, labels: np.ndarray, cost: float) -> np.ndarray:

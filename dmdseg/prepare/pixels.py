@@ -123,8 +123,7 @@ def _refuse_crumbs(valid: np.ndarray) -> None:
 def _levels(image: np.ndarray, valid: np.ndarray | None) -> tuple[float, float, float]:
     """Return the low, middle and high values, leaving out a few outliers at each end."""
     step = max(1, image.size // _SAMPLE_PIXELS) | 1
-    rows, columns = np.divmod(np.arange(0, image.size, step), image.shape[1])
-    sample = image[rows, columns] if valid is None else image[rows, columns][valid[rows, columns]]
+    sample = image.flat[::step] if valid is None else image.flat[::step][valid.flat[::step]]
     sample = np.sort(sample if len(sample) or valid is None else image[valid])
     outliers = min(max(len(sample) // 2000, 32), len(sample) // 50)
     low, middle, high = (float(sample[i]) for i in (outliers, len(sample) // 2, -1 - outliers))

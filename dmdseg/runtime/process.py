@@ -35,9 +35,14 @@ def take_over() -> None:
         warnings.simplefilter("ignore")
 
 
-def import_higra_lean() -> None:
-    """Import Higra without the plotting that it loads if it can, which takes longer than a small image does."""
+def import_lean() -> None:
+    """Import the numerical libraries without the parts that a command never uses, which outlast a small image."""
     _postpone_numpy_tools()
+    _import_higra_without_plotting()
+    _keep_scipy_from_rewriting_its_help()
+
+
+def _import_higra_without_plotting() -> None:
     hidden = [name for name in ("matplotlib", "scipy.cluster") if name not in sys.modules]
     sys.modules.update(dict.fromkeys(hidden))  # type: ignore[arg-type]
     try:
@@ -59,3 +64,20 @@ def _postpone_numpy_tools() -> None:
 
     for name in ("f2py", "testing", "polynomial", "ctypeslib", "char", "rec", "typing"):
         vars(numpy).setdefault(name, _Postponed(f"numpy.{name}"))
+
+
+class _UnreadHelp(dict[str, list[str]]):
+    def __init__(self, function: object) -> None:
+        super().__init__(Notes=[])
+        self._text = function.__doc__
+
+    def __str__(self) -> str:
+        return f"signature\n{self._text}"
+
+
+def _keep_scipy_from_rewriting_its_help() -> None:
+    """It parses hundreds of docstrings to add a note to each. That is private, so only known versions are touched."""
+    import scipy
+
+    if scipy.__version__.startswith(("1.16.", "1.17.", "1.18.")):
+        vars(import_module("scipy._lib._array_api"))["FunctionDoc"] = _UnreadHelp

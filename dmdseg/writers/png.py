@@ -1,13 +1,22 @@
 """Write an RGB PNG, compressing its strips on all cores. The libraries use one, and take twice as long."""
 
 import struct
-import zlib
 from pathlib import Path
 
 import numpy as np
 
 from dmdseg.runtime.threads import stream, strips
 from dmdseg.writers.overlay import Overlay
+
+# Intel's library packs a noisy picture four times as fast as zlib at its quickest, into a sixth more bytes.
+try:
+    from isal import isal_zlib as zlib
+
+    _LEVEL = 2
+except ImportError:
+    import zlib  # type: ignore[no-redef]
+
+    _LEVEL = 1
 
 
 def write_png(path: Path, picture: np.ndarray | Overlay) -> None:
@@ -17,7 +26,7 @@ def write_png(path: Path, picture: np.ndarray | Overlay) -> None:
     def compress(rows: slice) -> tuple[np.ndarray, bytes]:
         # Each line starts with its filter. A tinted grey has few colours, which pack best with none.
         lines = np.pad(picture[rows].reshape(-1, 3 * width), ((0, 0), (1, 0)))
-        packer = zlib.compressobj(1, wbits=-15)
+        packer = zlib.compressobj(_LEVEL, wbits=-15)
         # After a full flush, the next strip's data can follow as if from the same stream.
         return lines, packer.compress(lines.data) + packer.flush(
             zlib.Z_FINISH if rows.stop == height else zlib.Z_FULL_FLUSH
