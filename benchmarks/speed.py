@@ -23,7 +23,7 @@ DMDSEG = [str(Path(sys.executable).with_name("dmdseg")), "segment"]
 PERIODS = (8, 11, 14)
 # The same size of grain from 2048 up, so that time per pixel can be compared.
 GRAINS = {512: 5, 2048: 25, 4096: 100, 16384: 1600}
-LEAST_ACCURACY, LEAST_F1 = 0.97, 0.94
+LEAST_ACCURACY, LEAST_F1 = 0.97, 0.97
 # Grains seven periods across, at 2048 px.
 FINE_PERIOD, FINE_GRAINS = 6.5, 2000
 PHASES = ("Au", "Pt", "Ni", "Fe", "Si", "GaAs", "MgO", "CeO2", "ZnO", "rutile")
@@ -56,6 +56,12 @@ def timed(*command: object, repeats: int = 1, one_core: bool = False) -> Timing:
     return sorted(runs, key=lambda run: run.seconds)[repeats // 2]
 
 
+def side_by_side(first: list[object], second: list[object], rounds: int) -> tuple[Timing, Timing]:
+    """Run two commands in turn, so that a drift in the machine's speed falls on both. Returns the median of each."""
+    runs = [(timed(*first), timed(*second)) for _ in range(rounds)]
+    return tuple(sorted(own, key=lambda run: run.seconds)[rounds // 2] for own in zip(*runs, strict=True))
+
+
 def make_image(folder: Path, size: int, period: float, seed: int = 0, count: int = 0) -> tuple[Path, np.ndarray]:
     scene = grains((size, size), count or GRAINS[size], period, seed, least_turn=12 if count else 6)
     path = folder / f"{size}-{period}-{seed}-{count}.tif"
@@ -70,26 +76,20 @@ def checked(out: Path, image: Path, truth: np.ndarray, least: float = LEAST_ACCU
     return score
 
 
-def time_sizes(folder: Path, sizes: list[int]) -> dict[int, list[float]]:
-    """Return each size's times, by period."""
-    seconds: dict[int, list[float]] = {}
-    for size in sizes:
-        # The finest lattice takes the most time and memory.
-        for period in PERIODS[: 1 if size > 4096 else None]:
-            image, truth = make_image(folder, size, period)
-            staged = timed(sys.executable, HERE / "stages.py", "segment", image, "-o", folder / "out")
-            run = (
-                staged if size > 4096 else timed(*DMDSEG, image, "-o", folder / "out", repeats=5 if size < 4096 else 3)
-            )
-            stages = json.loads(staged.printed[-1])
-            if not seconds:
-                print(
-                    f"| Size | Period | Seconds | MB | Accuracy | {' | '.join(stages)} |\n{'|---' * (5 + len(stages))}|"
-                )
-            cells = [f"{run.seconds:.2f}", f"{run.megabytes:.0f}", f"{checked(folder / 'out', image, truth):.3f}"]
-            print(f"| {size} | {period} | {' | '.join(cells + [f'{s:.2f}' for s in stages.values()])} |", flush=True)
-            seconds.setdefault(size, []).append(run.seconds)
-            image.unlink()
+def time_sizes(folder: Path, cases: list[tuple[int, float]]) -> dict[tuple[int, float], float]:
+    """Return the seconds for each size and period."""
+    seconds, out = {}, folder / "out"
+    for size, period in cases:
+        image, truth = make_image(folder, size, period)
+        staged = timed(sys.executable, HERE / "stages.py", "segment", image, "-o", out)
+        run = staged if size > 4096 else timed(*DMDSEG, image, "-o", out, repeats=3)
+        stages = json.loads(staged.printed[-1])
+        if not seconds:
+            print(f"| Size | Period | Seconds | MB | Accuracy | {' | '.join(stages)} |\n{'|---' * (5 + len(stages))}|")
+        cells = [f"{run.seconds:.2f}", f"{run.megabytes:.0f}", f"{checked(out, image, truth):.3f}"]
+        print(f"| {size} | {period} | {' | '.join(cells + [f'{s:.2f}' for s in stages.values()])} |", flush=True)
+        seconds[size, period] = run.seconds
+        image.unlink()
     return seconds
 
 
@@ -97,11 +97,17 @@ def compare(what: str, first: float, second: float) -> None:
     print(f"| {what} | {first:.2f} | {second:.2f} | {first / second:.2f} |", flush=True)
 
 
+def time_start(folder: Path) -> None:
+    imports = "import numpy, scipy.ndimage, tifffile"
+    command = [*DMDSEG, make_image(folder, 512, 11)[0], "-o", folder / "out"]
+    compare(f"512 / `{imports}`", *(run.seconds for run in side_by_side(command, [sys.executable, "-c", imports], 9)))
+
+
 def time_peers(folder: Path, pystem: str | None) -> None:
     out, labels, oracle = folder / "out", folder / "peer.npy", HERE.parent / "tests" / "oracle.py"
     for period in (11, 8) if pystem else ():
         image, _ = make_image(folder, 2048, period)
-        ours, peer = timed(*DMDSEG, image, "-o", out, repeats=5), timed(pystem, HERE / "run_pystem.py", image, labels)
+        peer, ours = side_by_side([pystem, HERE / "run_pystem.py", image, labels], [*DMDSEG, image, "-o", out], 3)
         compare(f"2048, period {period}: pySTEM / dmdseg", peer.seconds, ours.seconds)
     image, _ = make_image(folder, 512, 11)
     literal = timed(sys.executable, oracle, image, GRAINS[512], labels)
@@ -111,15 +117,15 @@ def time_peers(folder: Path, pystem: str | None) -> None:
 
 
 def time_fine_grains(folder: Path) -> None:
-    out, runs = folder / "out", {}
-    for size, count in ((2048, 5), (2048, FINE_GRAINS), (4096, 4 * FINE_GRAINS)):
-        image, truth = make_image(folder, size, FINE_PERIOD, count=count)
-        run = timed(*DMDSEG, image, "-o", out, repeats=3 if size == 2048 else 1)
+    out, cases = folder / "out", [(2048, 5), (2048, FINE_GRAINS), (4096, 4 * FINE_GRAINS)]
+    images = {count: (size, *make_image(folder, size, FINE_PERIOD, count=count)) for size, count in cases}
+    for more, fewer in ((FINE_GRAINS, 5), (4 * FINE_GRAINS, FINE_GRAINS)):
+        size, image, truth = images[more]
+        run, other = side_by_side([*DMDSEG, image, "-o", out], [*DMDSEG, images[fewer][1], "-o", out], 3)
         if (score := f1(truth, tifffile.imread(out / f"{image.stem}.labels.tif"))) < LEAST_F1:
             sys.exit(f"{image.name}: an F1 of {score:.3f} is below {LEAST_F1}")
-        runs[count] = run.seconds, f"{size}, {count} grains (F1 {score:.3f}, {run.megabytes:.0f} MB)"
-    for first, second in ((FINE_GRAINS, 5), (4 * FINE_GRAINS, FINE_GRAINS)):
-        compare(f"{runs[first][1]} / {second} grains", runs[first][0], runs[second][0])
+        what = f"{size}, {more} grains (F1 {score:.3f}, {run.megabytes:.0f} MB) / 2048, {fewer} grains"
+        compare(what, run.seconds, other.seconds)
 
 
 def time_options(folder: Path) -> None:
@@ -150,16 +156,18 @@ def main() -> None:
     arguments = parser.parse_args()
     with tempfile.TemporaryDirectory() as scratch:
         folder = Path(scratch)
-        imports = timed(sys.executable, "-c", "import numpy, scipy.ndimage, tifffile", repeats=9)
-        seconds = time_sizes(folder, [size for size in GRAINS if size <= 4096 or not arguments.quick])
+        cases = [(size, period) for size in (512, 2048, 4096) for period in PERIODS]
+        # A lattice this fine has the smallest cells, and so takes the most time and memory.
+        largest = [] if arguments.quick else [(4096, FINE_PERIOD), (16384, FINE_PERIOD)]
+        seconds = time_sizes(folder, cases + largest)
         print("\n| Comparison | First (s) | Second (s) | Ratio |\n|---|---|---|---|")
-        compare("512 / `import numpy, scipy.ndimage, tifffile`", statistics.mean(seconds[512]), imports.seconds)
-        compare("4096 / 2048", statistics.mean(seconds[4096]), statistics.mean(seconds[2048]))
+        time_start(folder)
+        compare("4096 / 2048", *(statistics.mean(seconds[size, p] for p in PERIODS) for size in (4096, 2048)))
         time_fine_grains(folder)
         time_options(folder)
         time_folder(folder)
         if not arguments.quick:
-            compare("16384 / 16 images of 4096", seconds[16384][0], 16 * seconds[4096][0])
+            compare("16384 / 16 images of 4096", seconds[16384, FINE_PERIOD], 16 * seconds[4096, FINE_PERIOD])
             time_peers(folder, arguments.pystem)
 
 

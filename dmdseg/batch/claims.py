@@ -24,7 +24,7 @@ _RUN = re.compile(r"\.([0-9a-f]{8})-(\d+)-[0-9a-f]{8}\.draft")
 @contextlib.contextmanager
 def draft(folder: Path) -> Iterator[Path]:
     """Make a hidden folder whose name tells which process it belongs to. A file in it has the same name."""
-    path = folder / f".{_machine()}-{os.getpid()}-{secrets.token_hex(4)}.draft"
+    path = folder / _draft_name()
     try:
         path.mkdir(parents=True)
         (path / path.name).touch()
@@ -69,6 +69,10 @@ def clear_leftovers(folder: Path) -> None:
                 _discard(folder / name, holder)
 
 
+def _draft_name() -> str:
+    return f".{_machine()}-{os.getpid()}-{secrets.token_hex(4)}.draft"
+
+
 def _machine() -> str:
     """Containers on one machine number their processes apart, and may share its name."""
     space = os.readlink("/proc/self/ns/pid") if os.path.islink("/proc/self/ns/pid") else ""
@@ -98,4 +102,4 @@ def _has_ended(run: str) -> bool:
 def _discard(claim: Path, holder: str) -> None:
     with contextlib.suppress(OSError):
         if _holder(claim) == holder:
-            shutil.rmtree(claim.rename(claim.with_name(f".{_machine()}-{os.getpid()}-{secrets.token_hex(4)}.draft")))
+            shutil.rmtree(claim.rename(claim.with_name(_draft_name())))

@@ -105,19 +105,19 @@ def describe(report: dict[str, Any], with_table: bool) -> str:
 def describe_pool(things: str, by_unit: dict[str, list[tuple[float, float]]]) -> list[str]:
     return [
         f"in all{' uncalibrated images' * (unit == 'px' and len(by_unit) > 1)}: "
-        + _sized("particle", {"unit": unit, **vars(Sizes.of(diameters))})
+        + _sized({"unit": unit, **vars(Sizes.of(diameters))})
         for unit, diameters in by_unit.items()
         if things == "particles"
     ]
 
 
 def _particles(report: dict[str, Any]) -> list[str]:
-    return [_sized("particle", sizes)] if (sizes := report["particle_diameters"]) else []
+    return [_sized(sizes)] if (sizes := report["particle_diameters"]) else []
 
 
-def _sized(thing: str, sizes: dict[str, Any]) -> str:
+def _sized(sizes: dict[str, Any]) -> str:
     count = sizes["count"] + sizes["left_out"]
-    text = f"{count or 'no'} {thing}{'s' * (count != 1)}"
+    text = f"{count or 'no'} particle{'s' * (count != 1)}"
     if sizes["left_out"]:
         text += f", {sizes['count']} of them whole"
     if sizes["count"]:

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from dmdseg.runtime.threads import each, strips
+from dmdseg.runtime.threads import over_regions, strips
 
 
 @dataclass(frozen=True)
@@ -44,7 +44,7 @@ def _paste(patches: list[Patch], labels: np.ndarray, field: int, stride: int) ->
         for part in strips(len(rows), 2 * len(columns)):
             np.copyto(whole[box][part], _between(wide, rows[part]), where=labels[box][part] == patch.label)
 
-    each(fill, patches)
+    list(over_regions(fill, patches, labels.size))
     return whole
 
 

@@ -5,11 +5,10 @@ from dataclasses import dataclass, fields
 import numpy as np
 
 from dmdseg.phases.zones import Zones
+from dmdseg.spectra.lattice import CROSSED
 
 # The most by which a calibration is wrong, and by which a scan stretches one direction against another.
 LARGEST_SCALE_ERROR, _LARGEST_SHEAR = 0.15, 0.09
-# Two reflections span the plane if the sine between them is above this.
-_CROSSED = 0.25
 # A reflection is placed to this many cycles over the region's width, and to this share of its length.
 _PLACED, _BENT = 0.1, 0.004
 # The chance that a reflection belongs to no crystal of the region: a neighbour's, or a moire.
@@ -35,7 +34,7 @@ class Observed:
         sines = np.abs(np.sin(np.angle(self.waves[:, None] / self.waves)))
         # Of two that are as strong, the wider planes have the lower indices, and so the fewer look-alikes.
         order = np.argsort(-self.amplitudes / np.abs(self.waves) ** 2, kind="stable").tolist()
-        pairs = [(i, j) for n, j in enumerate(order) for i in order[:n] if sines[i, j] > _CROSSED]
+        pairs = [(i, j) for n, j in enumerate(order) for i in order[:n] if sines[i, j] > CROSSED]
         return pairs[:1] + [pair for pair in pairs[1:] if pair[0] != pairs[0][0]][:1]
 
 
@@ -82,7 +81,7 @@ class Indexer:
         zone, first, second = np.nonzero(used[:, :, None] & used[:, None, :] & ~is_row[:, None, None])
         p, q = zones.spots[zone, first], zones.spots[zone, second]
         # Sorted by their first spot's length, so that a region looks at few of them.
-        order = np.flatnonzero(np.abs(np.sin(np.angle(q / p))) > _CROSSED / 2)
+        order = np.flatnonzero(np.abs(np.sin(np.angle(q / p))) > CROSSED / 2)
         order = order[np.argsort(np.abs(p[order]), kind="stable")]
         self._pairs = zone[order], p[order], q[order]
         self._lengths = np.abs(p[order]), np.log(np.abs(q / p))[order]

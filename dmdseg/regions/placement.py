@@ -1,8 +1,5 @@
 """Place the boundaries to the pixel: each dot goes to the region that predicts it best, and the outline is smoothed."""
 
-from collections.abc import Callable, Iterator
-from typing import Any
-
 import numpy as np
 from scipy import ndimage
 
@@ -12,15 +9,13 @@ from dmdseg.grids.runs import Runs, label_type
 from dmdseg.grids.separable import Separable
 from dmdseg.regions.partition import Partition
 from dmdseg.regions.prediction import REACH, bid
-from dmdseg.runtime.threads import stream, strips
+from dmdseg.runtime.threads import over_regions, strips
 
 # All in cells, which are about one period wide.
 _EVIDENCE_BLUR = 0.4
 _OUTLINE_BLUR = 1.1
 # In nats. Where the image favours neither side, a boundary stays where the cells put it.
 _INERTIA = 1.5
-# In dots.
-_WORTH_A_THREAD = 5000
 # In cells: what is placed at a time, which bounds the memory, and how far the rows beside it matter.
 _STRIP, _OVERLAP = 1 << 18, 12
 
@@ -48,11 +43,6 @@ def place_cells(partition: Partition) -> np.ndarray:
         return np.full([n * grid.cell_pixels for n in labels.shape], labels.max() + 1, label_type(partition.count))
     dots, lead = _smooth(_assign_dots(partition), _OUTLINE_BLUR * grid.dots_per_cell)
     return _to_pixels((dots + 1).astype(label_type(partition.count)), lead, grid.dot * grid.binning)
-
-
-def _over_regions(work: Callable[[Any], Done], regions: list, dots: int) -> Iterator[Done]:
-    """On small regions, threads would only wait for each other."""
-    return stream(work, regions) if dots > _WORTH_A_THREAD * len(regions) else map(work, regions)
 
 
 def _assign_dots(partition: Partition) -> np.ndarray:
@@ -88,7 +78,7 @@ def _assign_dots(partition: Partition) -> np.ndarray:
         return label, scaled(box, per_cell), np.where(repeat(offered & contested[box], per_cell), cost, np.inf)
 
     lowest = np.full(dots.shape, np.inf, np.float32)
-    for label, box, cost in _over_regions(blurred, np.flatnonzero(np.diff(ends)).tolist(), dots.size):
+    for label, box, cost in over_regions(blurred, np.flatnonzero(np.diff(ends)).tolist(), dots.size):
         dots[box][cost < lowest[box]] = label
         np.minimum(lowest[box], cost, out=lowest[box])
     return dots
@@ -108,7 +98,7 @@ def _smooth(dots: np.ndarray, blur: float) -> tuple[np.ndarray, np.ndarray]:
 
     winners, best, second = dots.copy(), np.zeros(dots.shape, np.float32), np.zeros(dots.shape, np.float32)
     present = [(label, box) for label, box in enumerate(ndimage.find_objects(dots + 1)) if box]
-    for label, box, share in _over_regions(votes, present, dots.size):
+    for label, box, share in over_regions(votes, present, dots.size):
         winners[box][share > best[box]] = label
         np.maximum(second[box], np.minimum(share, best[box]), out=second[box])
         np.maximum(best[box], share, out=best[box])

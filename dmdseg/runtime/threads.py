@@ -13,6 +13,7 @@ Outcome = TypeVar("Outcome")
 
 THREADS_VARIABLE = "DMDSEG_THREADS"
 _STRIP_PIXELS = 1 << 19
+_WORTH_A_THREAD = 5000
 # Past this, the Python between the kernels is what limits the speed.
 _MOST_THREADS = 8
 
@@ -48,6 +49,11 @@ def each(work: Callable[[Item], Outcome], items: Iterable[Item]) -> list[Outcome
     """Return `work(item)` for every item, in order."""
     items = list(items)
     return list(stream(work, items) if len(items) > 1 else map(work, items))
+
+
+def over_regions(work: Callable[[Item], Outcome], regions: list[Item], values: int) -> Iterator[Outcome]:
+    """Like `stream`, for regions that hold so many `values` in all. On small ones, threads only wait for each other."""
+    return stream(work, regions) if values > _WORTH_A_THREAD * len(regions) else map(work, regions)
 
 
 def strips(rows: int, row_size: int) -> list[slice]:

@@ -7,6 +7,9 @@ import numpy as np
 from dmdseg.grids.canvas import Canvas
 from dmdseg.spectra.waves import HALO_RADII, Waves
 
+# Two reflections span the plane if the sine between them is above this.
+CROSSED = 0.25
+
 
 @dataclass(frozen=True)
 class Lattice:

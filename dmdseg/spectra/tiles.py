@@ -20,7 +20,7 @@ TILE_SAMPLES = 512
 _MOST_TILES = 4
 _BATCH_SAMPLES = 1 << 19
 # Boxes of cells are rounded up to these sides, so that many regions share a transform.
-_SIDES = (4, 6, 8, 12, 16, 24, 32, 48, 64, 96, 128, 192, 256, 384, 512)
+_SIDES = (4, 6, 8, 12, 16, 24, 32, 40, 48, 56, 64, 80, 96, 128, 192, 256, 384, 512)
 _TAPER_CELLS = 4
 # In cells. A peak that is drawn out further than one of a region this narrow is a streak.
 _NARROWEST = 3.5

@@ -1,17 +1,18 @@
 """How each of a region's waves departs from its mean, point by point. Vectors are (y, x), in samples, with y down."""
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 from scipy import fft
+
+from dmdseg.spectra.lattice import CROSSED
 
 # The least window, in units of one over the distance between neighbouring reflections, which must not leak in.
 _NARROWEST = 0.5
 # In square radians. Phases need this precision to be followed; a reflection with three times the variance is dropped.
 _PHASE_VARIANCE = 0.05
 _MOST_WAVES = 6
-# Two reflections span the plane if the sine between them is above this.
-_CROSSED = 0.25
 # Where a wave has less than this share of its usual power, as in a dislocation's core, its phase counts for less.
 _FADED = 0.25
 
@@ -28,7 +29,7 @@ class Carriers:
         """The waves come strongest first."""
         widths = np.sqrt(noise / (2 * np.pi * amplitudes**2 * _PHASE_VARIANCE))
         clearest = np.argsort(widths, kind="stable")
-        crossing = clearest[_sines(frequencies[clearest], frequencies[clearest[0]]) > _CROSSED]
+        crossing = clearest[_sines(frequencies[clearest], frequencies[clearest[0]]) > CROSSED]
         needed = np.append(clearest[0], crossing[:1])
         lengths = np.linalg.norm(frequencies, axis=1)
         around = np.vstack([frequencies, -frequencies, (0, 0)])
@@ -43,9 +44,9 @@ class Carriers:
         kept = list(dict.fromkeys([*needed, *telling]))[:_MOST_WAVES]
         return cls(frequencies[kept], float(window))
 
-    @property
+    @cached_property
     def crossed(self) -> bool:
-        return bool((_sines(self.frequencies, self.frequencies[0]) > _CROSSED).any())
+        return bool((_sines(self.frequencies, self.frequencies[0]) > CROSSED).any())
 
 
 def _sines(vectors: np.ndarray, other: np.ndarray) -> np.ndarray:

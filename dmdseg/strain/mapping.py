@@ -14,7 +14,7 @@ from dmdseg.measure.regions import RegionStrain
 from dmdseg.measure.units import Units
 from dmdseg.prepare.pixels import Prepared
 from dmdseg.regions.findings import Findings
-from dmdseg.runtime.threads import each
+from dmdseg.runtime.threads import over_regions
 from dmdseg.strain.artefacts import find_artefacts
 from dmdseg.strain.demodulation import Carriers, demodulate
 from dmdseg.strain.fitting import Distortion, fit_distortion
@@ -79,9 +79,10 @@ def map_strain(
         step = local.step * grid.binning
         return _Measured(index + 1, own_box, corner, step, local.shifts, local.precision, carriers, distortion, doubts)
 
-    measured = each(measure, [index for index in np.flatnonzero(waves.crystalline).tolist() if sample_boxes[index]])
+    crystals = [index for index in np.flatnonzero(waves.crystalline).tolist() if sample_boxes[index]]
+    measured = list(over_regions(measure, crystals, labels.size))
     reference = _reference(measured, box) if box else None
-    finished = each(lambda region: _against(region, reference, units), measured)
+    finished = list(over_regions(lambda region: _against(region, reference, units), measured, labels.size))
     described = {patch.label: strain for patch, strain in finished}
     return [patch for patch, _ in finished], described, _warnings(described, measured, box is not None)
 

@@ -1,4 +1,4 @@
-"""What the maps of orientation, phase and strain share: outlines over a picture, and a scale bar."""
+"""Draw coloured regions in matplotlib's axes, with their outlines and a scale bar."""
 
 import math
 
@@ -28,13 +28,11 @@ class Map:
         colour = np.vstack([np.full(3, np.nan), colours]).astype(np.float32)[self.labels]
         return np.where(np.isnan(colour), grey, colour * (0.7 + 0.3 * grey))
 
-    def draw_frame(self, axes: Axes, with_bar: bool = True) -> None:
+    def draw_frame(self, axes: Axes) -> None:
         lines = np.zeros((*self.labels.shape, 4), np.uint8)
         lines[on_boundary(self.labels), 3] = 200
         axes.imshow(lines)
         axes.set(xticks=[], yticks=[])
-        if not with_bar:
-            return
         height, width = self.labels.shape
         pixel = (self.scene.pixel_width_nm or 1) * self.step
         length, caption = scale_bar(0.28 * width * pixel)
