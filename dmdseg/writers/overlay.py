@@ -17,6 +17,8 @@ Labels = Runs | np.ndarray
 Colour = tuple[int, int, int]
 
 _TINT = 0.36
+# With more regions than this, people zoom in. Lines and letters are then sized for the part that they see.
+_SEEN_AT_ONCE = 100
 _WHITE, _BLACK, _RED = (255, 255, 255), (0, 0, 0), (255, 40, 40)
 
 
@@ -42,7 +44,8 @@ class Overlay:
         marks: Marks | None = None,
     ) -> None:
         """`colours[i]` is the RGB of label i + 1; label 0 stays grey."""
-        self.shape, size = (*labels.shape, 3), math.sqrt(math.prod(labels.shape))
+        self.shape = (*labels.shape, 3)
+        size = math.sqrt(math.prod(labels.shape) / max(len(colours) / _SEEN_AT_ONCE, 1))
         self._grey, self._labels, self._marks = grey, labels, marks or Marks()
         self._line, letters = max(1, round(size / 700)), max(14, round(size / 24))
         self._table, self._offsets = _tint_table(colours)
@@ -97,7 +100,7 @@ class Overlay:
             height = min(letters, max(letters // 3, 14, int(room / 2.5)))
             text = captions[label - 1] if captions else f"{label}{'?' * int(self._is_doubtful[label])}"
             # A longer caption is set smaller, and one that would hide its region helps nobody.
-            height = min(height, max(12, int(3 * room / max(len(text), 1))))
+            height = min(height, max(11, int(2.2 * room / max(len(text), 1))))
             if text and (count <= 30 or 2 * room >= 0.5 * height * len(text)):
                 plates.append(Plate.of_text(text, (y, x), height, self.shape))
         return plates
