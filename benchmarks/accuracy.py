@@ -1,4 +1,4 @@
-"""Score dmdseg, with nothing given, on fresh images from the simulator. Prints a Markdown table."""
+"""Score dmdseg, with nothing given, on fresh images from the simulator. Prints Markdown tables."""
 
 import argparse
 import sys
@@ -11,7 +11,10 @@ sys.path.insert(0, str(Path(__file__).parents[1] / "sample_images"))
 
 import dmdseg
 from cases import DISTORTED, KINDS, make_case
-from scoring import accuracy, has_planes, match
+from scoring import accuracy, f1, has_planes, match
+from simulate import grains
+
+FILM_SIDE, FILM_GRAINS = 768, 280
 
 
 def score(kind: str, seed: int) -> tuple[float, float, bool, list[bool]]:
@@ -26,9 +29,15 @@ def score(kind: str, seed: int) -> tuple[float, float, bool, list[bool]]:
     return accuracy(scene.truth, result.cut(count)), automatic, len(result.regions) == count, planes
 
 
+def score_film(periods_across: float, seed: int) -> float:
+    period = FILM_SIDE / FILM_GRAINS**0.5 / periods_across
+    scene = grains((FILM_SIDE, FILM_SIDE), FILM_GRAINS, period, seed, least_turn=12)
+    return f1(scene.truth, dmdseg.segment(scene.render(seed, dose=20)).labels)
+
+
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--seeds", type=int, nargs=2, default=(4000, 4005), metavar=("FIRST", "STOP"))
+    parser.add_argument("--seeds", type=int, nargs=2, default=(5000, 5005), metavar=("FIRST", "STOP"))
     seeds = range(*parser.parse_args().seeds)
     warnings.filterwarnings("ignore", "dmdseg:")
     print("| Kind | Count given | Automatic | Exact count | Planes |\n|---|---|---|---|---|")
@@ -39,6 +48,9 @@ def main() -> None:
             f"| {kind} | {np.mean(given):.3f} | {np.mean(automatic):.3f} | {sum(exact)} of {len(seeds)} | {right} |",
             flush=True,
         )
+    print("\n| Periods across a grain | F1 |\n|---|---|")
+    for across in (7, 6, 5, 4):
+        print(f"| {across} | {np.mean([score_film(across, seed) for seed in seeds]):.2f} |", flush=True)
 
 
 if __name__ == "__main__":
