@@ -6,10 +6,13 @@ from dmdseg.grids.graph import compacted
 from dmdseg.grids.windows import disc
 from dmdseg.regions.partition import Partition
 from dmdseg.regions.prediction import REACH, bid
+from dmdseg.runtime.threads import each
 
 # In nats: what a boundary costs for each cell of its length.
 _TENSION = 1.5
 _SWEEPS = 6
+# In cells: what is decided at a time, if there are more bids than this.
+_STRIP = 60_000
 
 
 def compete(partition: Partition, active: np.ndarray) -> np.ndarray:
@@ -18,11 +21,20 @@ def compete(partition: Partition, active: np.ndarray) -> np.ndarray:
     if not contested.any():
         return labels
     bids = bid(partition, contested, REACH)
-    beliefs = _beliefs(labels, bids.regions, bids.cells, bids.costs[:, 0, 0])
-    best, moved = np.zeros(labels.size, np.float32), labels.copy()
-    np.maximum.at(best, bids.cells, beliefs)
-    won = beliefs == best[bids.cells]
-    moved.ravel()[bids.cells[won]] = bids.regions[won]
+    rows, moved = bids.cells // labels.shape[1], labels.copy()
+    step = max(_STRIP // labels.shape[1], 12 * _SWEEPS) if len(rows) > _STRIP else len(labels)
+
+    def award(top: int) -> None:
+        # A sweep carries a belief one cell, so the rows further off do not matter.
+        near = np.flatnonzero((rows >= top - _SWEEPS) & (rows < top + step + _SWEEPS))
+        regions, cells = bids.regions[near], bids.cells[near]
+        beliefs, cell = _beliefs(labels, regions, cells, bids.costs[near, 0, 0]), compacted(cells - cells.min())
+        best = np.zeros(cell.max() + 1, np.float32)
+        np.maximum.at(best, cell, beliefs)
+        won = (beliefs == best[cell]) & (rows[near] >= top) & (rows[near] < top + step)
+        moved.ravel()[cells[won]] = regions[won]
+
+    each(award, [top for top in range(0, len(labels), step) if contested[top : top + step].any()])
     return moved
 
 
@@ -32,7 +44,7 @@ def _beliefs(labels: np.ndarray, regions: np.ndarray, cells: np.ndarray, costs: 
     allies = _same_region_beside(labels.shape, regions, cells, steps)
     # These weights make the cost of a line nearly the same in every direction.
     pull = (_TENSION / (1 + 2**0.5) / np.hypot(*steps.T)).astype(np.float32)
-    cell = compacted(cells)
+    cell = compacted(cells - cells.min())
     lowest = np.full(cell.max() + 1, np.inf, np.float32)
     np.minimum.at(lowest, cell, costs)
     likelihood = np.exp(np.maximum(lowest[cell] - costs, -30))

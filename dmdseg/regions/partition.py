@@ -37,7 +37,8 @@ class Partition:
     @cached_property
     def waves(self) -> Waves:
         """Each region's own waves."""
-        return self.surveyed.only(~find_echoes(self.canvas, self.surveyed))
+        echoes = find_echoes(self.canvas, self.surveyed)
+        return self.surveyed.only(~echoes) if echoes.any() else self.surveyed
 
     @property
     def count(self) -> int:

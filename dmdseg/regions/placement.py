@@ -17,7 +17,7 @@ _OUTLINE_BLUR = 1.1
 # In nats. Where the image favours neither side, a boundary stays where the cells put it.
 _INERTIA = 1.5
 # In cells: what is placed at a time, which bounds the memory, and how far the rows beside it matter.
-_STRIP, _OVERLAP = 1 << 18, 12
+_STRIP, _OVERLAP = 1 << 19, 12
 
 Box = tuple[slice, ...]
 Done = tuple[int, Box, np.ndarray]

@@ -74,7 +74,7 @@ def _by_whole_regions(regions: np.ndarray) -> list[slice]:
 
 @dataclass(frozen=True)
 class _Bidder:
-    """What all batches of bids share. The arrays are over all cells."""
+    """What all batches of bids share. The first arrays are over all cells."""
 
     partition: Partition
     parts: int
@@ -82,6 +82,8 @@ class _Bidder:
     on_boundary: np.ndarray
     near_amorphous: np.ndarray
     layered: np.ndarray
+    crystalline: np.ndarray  # of each region
+    shrinkage: np.ndarray  # (regions, waves): few cells give a noisy amplitude, which is better shrunk
     floor: np.float32  # no model is exact, and a blank area must not be infinitely likely
 
     @classmethod
@@ -90,13 +92,14 @@ class _Bidder:
         own = np.flatnonzero(labels.ravel()[cells] == regions)
         own_bid = np.full(labels.size, -1, np.int32)
         own_bid[cells[own]] = own
-        amorphous = np.append(~partition.waves.crystalline, False)[labels]
+        waves, crystalline = partition.waves, partition.waves.crystalline
+        shrinkage = (2 * waves.noise / (waves.amplitudes**2 * canvas.grid.cell**2 + 1e-30)).astype(np.float32)
+        amorphous = np.append(~crystalline, False)[labels]
         near_amorphous = _dilated(amorphous, 2 * REACH + 1) if amorphous.any() else amorphous
         some = np.divmod(cells[:: len(cells) // 2000 + 1], labels.shape[1])
         floor = np.float32(1e-3 * np.mean(gather_blocks(canvas.samples, canvas.grid.cell, *some) ** 2) + 1e-20)
-        return cls(
-            partition, parts, own_bid, on_boundary(labels), near_amorphous, partition.inside_stacks(REACH), floor
-        )
+        layered, rims = partition.inside_stacks(REACH), on_boundary(labels)
+        return cls(partition, parts, own_bid, rims, near_amorphous, layered, crystalline, shrinkage, floor)
 
 
 def _costs(bidder: _Bidder, regions: np.ndarray, cells: np.ndarray, first: int) -> np.ndarray:
@@ -117,17 +120,15 @@ def _costs(bidder: _Bidder, regions: np.ndarray, cells: np.ndarray, first: int) 
 
     weight = nearby @ cover
     local = CellWaves(canvas, waves, regions, cells)
-    # Few cells give a noisy amplitude, which is better shrunk.
-    noise = (4 * waves.noise / (waves.amplitudes**2 * grid.cell**2 + 1e-30))[:, : local.count].astype(np.float32)
     fitted = (nearby @ local.amplitudes().view(np.float32)).view(np.complex64)
-    fitted /= weight[:, None] + 0.5 * noise[regions] + np.float32(1e-3)
+    fitted /= weight[:, None] + bidder.shrinkage[regions, : local.count] + np.float32(1e-3)
     at_rim = bidder.near_amorphous.ravel()[cells]
     left = local.without(fitted * np.where(at_rim, np.float32(_FADING), np.float32(1))[:, None])
     left *= left
     whole = np.einsum("cs->c", left) / (grid.cell**2 * np.maximum(cover, 1e-3)) + floor
     # A geometric mean, so that a few cells of crystal among the fitted ones do not make vacuum look loud.
     level = averaged(np.log(whole))
-    if (amorphous := ~waves.crystalline[regions]).any():
+    if (amorphous := ~bidder.crystalline[regions]).any():
         usual = group_medians(np.log(whole)[own, None], regions[own], len(waves))[regions, 0]
         level += amorphous * _UNIFORMITY * (usual - level)
     variance = np.exp(level)[:, None, None]

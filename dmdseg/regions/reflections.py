@@ -60,10 +60,7 @@ def judge_reflections(
     """
     touching = contacts(labels)
     pairs, which = distinct_pairs(labels.ravel()[touching])
-    touching = touching[np.argsort(which, kind="stable")]
     owners, others = pairs.ravel(), pairs[:, ::-1].ravel()
-    lengths = np.bincount(which, minlength=len(pairs))
-    lengths, starts = np.repeat(lengths, 2), np.repeat(np.cumsum(lengths) - lengths, 2)
     sigmas = _window_sigmas(canvas, waves)[owners] * waves.crystalline[owners]
     lasting, passing = fingerprints(labels, waves, pairs)
     cases = np.fmax(known.recall(lasting), known.recall(passing))
@@ -71,6 +68,10 @@ def judge_reflections(
     evident = _are_evident(canvas, waves, pairs[unknown], sigmas.reshape(-1, 2)[unknown].min(axis=1))
     cases[unknown[evident]] = np.inf
     sigmas *= np.isnan(cases).repeat(2)
+    to_weigh = np.flatnonzero(np.isnan(cases)[which])
+    touching = touching[to_weigh[np.argsort(which[to_weigh], kind="stable")]]
+    lengths = np.bincount(which[to_weigh], minlength=len(pairs))
+    lengths, starts = np.repeat(lengths, 2), np.repeat(np.cumsum(lengths) - lengths, 2)
     significance, ratio = np.zeros(len(owners)), np.ones(len(owners))
     counts = np.ceil(lengths / (2 * sigmas.clip(_WIDTHS[0]))).astype(int).clip(1, _MOST_WINDOWS)
 
@@ -134,7 +135,7 @@ def _weigh(
     # A wave that the other side has further in is only dimmed here, by a defect or by thickness.
     distances = friedel_distances(waves.frequencies[owners, : here.shape[1], None], waves.frequencies[others, None])
     same = np.exp(-((2 * np.pi * _IN_PHASE * canvas.grid.cell * distances) ** 2))
-    further_in = np.max(same * waves.amplitudes[others, None] ** 2, axis=2) * waves.crystalline[others, None]
+    further_in = np.max(same * waves.amplitudes[others, None] ** 2, axis=2) * waves[others].crystalline[:, None]
     there = np.maximum(there, further_in)
     evidence = np.sum(np.maximum(np.sqrt(here) - np.sqrt(there), 0) ** 2 / (noise + 1e-30), axis=1)
     return evidence / _SIGNIFICANT, _ratio_of_weakest_share(here, there) + 1e-3

@@ -33,29 +33,28 @@ def find_echoes(canvas: Canvas, waves: Waves) -> np.ndarray:
     """Flag the waves of each region that has only echoes, and the same stripes where they cross a crystal."""
     amplitudes = waves.recorded(canvas)
     strongest = amplitudes[waves.crystalline].max(initial=0)
-    faint = amplitudes < _FAINT * strongest
-    instrumental = (amplitudes < _FAINT_STRIPES * strongest) & looks_instrumental(canvas, waves)
-    slight = faint & (amplitudes**2 / 2 <= _SLIGHT * waves.variance[:, None])
-    echoes = (instrumental | slight).all(axis=1) | _is_ringing(canvas, waves, amplitudes, strongest)
-    echoes = echoes[:, None] & (amplitudes > 0)
-    stripes = waves.frequencies[echoes & instrumental & (waves.evidence > PROOF)]
-    distances = friedel_distances(waves.frequencies[instrumental][:, None], stripes)
-    echoes[instrumental] |= np.any(distances < 0.02 * np.hypot(*stripes.T), axis=1)
+    quiet = np.flatnonzero(amplitudes.max(axis=1) < _FAINT_STRIPES * strongest)
+    own, heights = waves[quiet], amplitudes[quiet]
+    instrumental = looks_instrumental(canvas, own)
+    slight = (heights < _FAINT * strongest) & (heights**2 / 2 <= _SLIGHT * own.variance[:, None])
+    loud = waves.radii[(amplitudes > strongest / 2) & waves.crystalline[:, None]]
+    is_trace = (heights.max(axis=1) < _TRACE * strongest) & _may_be_ringing(canvas, own, loud)
+    echoes = np.zeros(amplitudes.shape, bool)
+    echoes[quiet] = ((instrumental | slight).all(axis=1) | is_trace)[:, None] & (heights > 0)
+    if len(stripes := own.frequencies[echoes[quiet] & instrumental & (own.evidence > PROOF)]):
+        crossing = (amplitudes < _FAINT_STRIPES * strongest) & looks_instrumental(canvas, waves)
+        distances = friedel_distances(waves.frequencies[crossing][:, None], stripes)
+        echoes[crossing] |= np.any(distances < 0.02 * np.hypot(*stripes.T), axis=1)
     return echoes
 
 
-def _is_ringing(canvas: Canvas, waves: Waves, amplitudes: np.ndarray, strongest: float) -> np.ndarray:
-    """Flag the regions that have only a trace of the strongest lattice: at its spacing, or barely seen at another.
+def _may_be_ringing(canvas: Canvas, waves: Waves, loud_radii: np.ndarray) -> np.ndarray:
+    """Flag the regions whose waves are at a loud lattice's spacing, or barely seen at another.
 
     A straight edge rings at spacings of its own, so in a thin region any will do.
     """
-    radii = waves.radii
-    loud = radii[(amplitudes > strongest / 2) & waves.crystalline[:, None]]
-    quiet = np.flatnonzero(amplitudes.max(axis=1) < _TRACE * strongest)
-    ringing = np.zeros(len(waves), bool)
-    ringing[quiet] = np.any(np.abs(radii[quiet, :, None] / np.unique(loud.round(3)) - 1) < 0.12, axis=(1, 2))
-    ringing[quiet] |= ((waves.proof < _BARELY) | waves.thin(canvas))[quiet]
-    return ringing
+    at_its_spacing = np.any(np.abs(waves.radii[..., None] / np.unique(loud_radii.round(3)) - 1) < 0.12, axis=(1, 2))
+    return at_its_spacing | (waves.proof < _BARELY) | waves.thin(canvas)
 
 
 def describe_stripes(canvas: Canvas, waves: Waves) -> list[str]:

@@ -20,11 +20,11 @@ def sharpened(canvas: Canvas, labels: np.ndarray, waves: Waves) -> Waves:
     wanted = np.flatnonzero(waves.thin(canvas) & waves.crystalline)
     if not len(wanted):
         return waves
-    tiling, frequencies = Tiling(canvas, labels), waves.frequencies.copy()
+    tiling, frequencies = Tiling(canvas, labels, wanted), waves.frequencies.copy()
 
     def measure(batch: Batch) -> None:
         spectra = side_by_side([tiling.transform(subjects, as_recorded=True) for subjects in batch], canvas.grid.cell)
-        regions = labels_in(batch)
+        regions = wanted[labels_in(batch)]
         owner, wave = np.nonzero(waves.amplitudes[regions])
         place = regions[owner], wave
         noise = waves.noise[place] / canvas.response.at(np.hypot(*frequencies[place].T)) ** 2
@@ -34,5 +34,5 @@ def sharpened(canvas: Canvas, labels: np.ndarray, waves: Waves) -> Waves:
             centres, energy = centroids(spectra, Peaks(owner, frequencies[place], height, noise, height / noise))
             frequencies[place] = np.where(energy[:, None] > 0, centres, frequencies[place])
 
-    each(measure, tiling.batches(wanted))
+    each(measure, tiling.batches())
     return replace(waves, frequencies=frequencies)

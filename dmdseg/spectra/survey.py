@@ -20,30 +20,28 @@ _CLEAR_PROOF, _CLEAR_COHERENCE = 50.0, 0.65
 _EVERYWHERE = 0.65
 
 
-def survey(canvas: Canvas, labels: np.ndarray, wanted: np.ndarray) -> Waves:
+def survey(canvas: Canvas, labels: np.ndarray, wanted: np.ndarray, one_tile: np.ndarray | None = None) -> Waves:
     """Measure the `wanted` regions of a partition of the cells. The table has a row for each of them."""
-    return _survey(canvas, Tiling(canvas, labels), wanted)
+
+    def measure(batch: Batch) -> Waves:
+        return _measure(canvas, [tiling.transform(subjects) for subjects in batch])
+
+    tiling, waves = Tiling(canvas, labels, wanted), Waves.none(len(wanted))
+    batches = tiling.batches(one_tile)
+    for batch, found in zip(batches, each(measure, batches), strict=True):
+        waves[labels_in(batch)] = found
+    return waves
 
 
 def glance(canvas: Canvas, labels: np.ndarray, wanted: np.ndarray) -> tuple[Waves, np.ndarray]:
     """Like `survey`, but a large, clear crystal is measured on one tile. Also flags where that was done."""
     sizes = np.bincount(labels.ravel() + 1, minlength=wanted.max(initial=0) + 2)[wanted + 1]
-    is_large, tiling = sizes * canvas.grid.cell**2 > TILE_SAMPLES**2 / 2, Tiling(canvas, labels)
-    waves = _survey(canvas, tiling, wanted, one_tile=is_large)
+    is_large = sizes * canvas.grid.cell**2 > TILE_SAMPLES**2 / 2
+    waves = survey(canvas, labels, wanted, one_tile=is_large)
     glanced = is_large & (waves.proof > _CLEAR_PROOF) & (waves.coherence > _CLEAR_COHERENCE)
     if (unclear := is_large & ~glanced).any():
-        waves[unclear] = _survey(canvas, tiling, wanted[unclear])
+        waves[unclear] = survey(canvas, labels, wanted[unclear])
     return waves, glanced
-
-
-def _survey(canvas: Canvas, tiling: Tiling, wanted: np.ndarray, one_tile: np.ndarray | bool = False) -> Waves:
-    def measure(batch: Batch) -> Waves:
-        return _measure(canvas, [tiling.transform(subjects) for subjects in batch])
-
-    batches, waves = tiling.batches(wanted, one_tile), Waves.none(wanted.max(initial=0) + 1)
-    for batch, found in zip(batches, each(measure, batches), strict=True):
-        waves[labels_in(batch)] = found
-    return waves[wanted]
 
 
 def _measure(canvas: Canvas, stacks: list[Stack]) -> Waves:

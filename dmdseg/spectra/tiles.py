@@ -52,22 +52,24 @@ class Stack:
 
 
 class Tiling:
-    """The regions of a partition of the cells, ready to be cut out."""
+    """The `wanted` regions of a partition of the cells, ready to be cut out. Here they count from 0, in that order."""
 
-    def __init__(self, canvas: Canvas, labels: np.ndarray) -> None:
-        self._canvas, self._labels = canvas, np.where(canvas.cell_cover > 0.5, labels, -1)
+    def __init__(self, canvas: Canvas, labels: np.ndarray, wanted: np.ndarray) -> None:
+        names = np.full(max(labels.max(), wanted.max(initial=0)) + 2, -1, np.int32)
+        names[wanted] = np.arange(len(wanted))
+        self._canvas, self._labels = canvas, np.where(canvas.cell_cover > 0.5, names.take(labels), -1)
         self._boxes = ndimage.find_objects(self._labels + 1)
         self._depth = depths(np.pad(self._labels, 1, constant_values=-1), _TAPER_CELLS)[1:-1, 1:-1]
-        self._ramps = ((deepest(self._labels, self._depth) + 1) / 2).clip(1)
+        held = self._labels >= 0
+        self._ramps = ((deepest(self._labels[held], self._depth[held]) + 1) / 2).clip(1) if held.any() else np.empty(0)
 
-    def batches(self, wanted: np.ndarray, one_tile: np.ndarray | bool = False) -> list[Batch]:
-        """Group the `wanted` regions that have cells into stacks, and those into batches that fit the cache."""
+    def batches(self, one_tile: np.ndarray | None = None) -> list[Batch]:
+        """Group the regions that have cells into stacks, and those into batches that fit the cache."""
         by_shape: dict[tuple[int, ...], list[Subject]] = {}
-        most_tiles = np.where(one_tile, 1, np.full(len(wanted), _MOST_TILES))
-        for label, most in zip(wanted.tolist(), most_tiles.tolist(), strict=True):
-            if label < len(self._boxes) and self._boxes[label]:
-                subject = Subject(label, self._tiles(label)[:most], self._ramps[label])
-                by_shape.setdefault(_rounded(subject.tiles[0]), []).append(subject)
+        for label in (label for label, box in enumerate(self._boxes) if box):
+            most = 1 if one_tile is not None and one_tile[label] else _MOST_TILES
+            subject = Subject(label, self._tiles(label)[:most], self._ramps[label])
+            by_shape.setdefault(_rounded(subject.tiles[0]), []).append(subject)
         batches: list[Batch] = []
         room = 0
         for (rows, columns), subjects in sorted(by_shape.items(), key=lambda item: -item[0][0] * item[0][1]):
