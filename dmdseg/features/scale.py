@@ -9,7 +9,7 @@ from scipy import ndimage
 from dmdseg.grids.resample import pool
 from dmdseg.runtime.threads import each
 from dmdseg.spectra.peaks import Peaks, power_beside, summits, tall_bins, without_shoulders
-from dmdseg.spectra.power import Spectra, power_spectra, ring_background, rings
+from dmdseg.spectra.power import Spectra, flanks, power_spectra, ring_background, rings
 
 SMALLEST_WINDOW = 8
 _TILE = 512
@@ -80,8 +80,7 @@ def _scale_of(pixels: np.ndarray, valid: np.ndarray | None) -> tuple[Scale, bool
 def _powder_peaks(power: np.ndarray, width: int, lowest: float) -> Peaks:
     """Find the tiles' peaks. Many grains fill a ring, so its flanks are a yardstick too."""
     background = ring_background(power)
-    flanks = np.rint(np.arange(background.shape[1]) * np.array([[0.75], [1.25]])).astype(int)
-    background = np.minimum(background, background.take(flanks, axis=1, mode="clip").max(axis=1))
+    background = np.minimum(background, flanks(background))
     each_tile = np.ones(len(power))
     spectra = Spectra.of([power], 0.7 * width * each_tile)
     peaks = summits(spectra, *tall_bins(power, background, lowest * each_tile, _OVER_RING * each_tile))

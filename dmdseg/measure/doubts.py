@@ -22,6 +22,8 @@ _SHORTEST_JUDGED = 5
 _PATCHY = 0.15
 # The share of a region over which its strongest wave keeps its phase.
 _INCOHERENT = 0.3
+# A glass's halo stands up to twice above its flanks, and a powder's ring twice that again.
+_POWDER = 4.0
 # In cells: two windows.
 _EDGE_STRIP = 8
 
@@ -46,6 +48,7 @@ def _of_regions(partition: Partition) -> list[tuple[str, ...]]:
     reasons = {
         "faint lattice: the outline is rough and fainter crystals may be missed": crystalline & (waves.proof < _FAINT),
         "may hold a lattice too faint to be sure of": ~crystalline & (waves.proof > _NEARLY_A_LATTICE),
+        "its FFT has a sharp ring: may be crystals too small to tell apart": ~crystalline & (waves.ring > _POWDER),
         "parts of it show planes that are not listed": waves.patchy > _PATCHY,
         "its planes bend or change: may be several crystals": (
             crystalline & (waves.coherent[:, 0] < _INCOHERENT * waves.area)

@@ -84,6 +84,12 @@ def _ring_sizes(shape: tuple[int, ...]) -> np.ndarray:
     return ring_sums(np.ones((1, *shape), np.float32))
 
 
+def flanks(background: np.ndarray) -> np.ndarray:
+    """Return for each ring the higher of those a quarter further in and out. A powder's ring is narrower than that."""
+    beside = np.rint(np.arange(background.shape[1]) * np.array([[0.75], [1.25]])).astype(int)
+    return background.take(beside, axis=1, mode="clip").max(axis=1)
+
+
 def ring_background(power: np.ndarray, pooled: int = 1) -> np.ndarray:
     """Estimate the mean of every `pooled` rings from their logarithms, which a few peaks hardly move."""
     floored = power + (np.float32(1e-10) * power.max(axis=(1, 2), keepdims=True) + np.float32(1e-30))

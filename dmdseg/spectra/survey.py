@@ -6,7 +6,7 @@ from dmdseg.grids.canvas import Canvas
 from dmdseg.grids.graph import group_sums, grouped
 from dmdseg.runtime.threads import each
 from dmdseg.spectra.peaks import Peaks, centroids, standing_clear, summits, tall_bins, true_heights
-from dmdseg.spectra.power import ring_background, rings
+from dmdseg.spectra.power import flanks, ring_background, rings
 from dmdseg.spectra.tiles import TILE_SAMPLES, Batch, Stack, Tiling, labels_in, side_by_side
 from dmdseg.spectra.waves import HALO_RADII, HINT, MOST_WAVES, PROOF, CellWaves, Waves
 
@@ -50,7 +50,7 @@ def _measure(canvas: Canvas, stacks: list[Stack]) -> Waves:
     waves, tall, cells, first = Waves.none(len(area)), [], [], 0
     for stack in stacks:
         own, background = slice(first, first + len(stack.area)), ring_background(stack.power, pooled=5)
-        waves.variance[own], waves.halo[own] = _as_recorded(canvas, stack.power, background)
+        waves.variance[own], waves.ring[own], waves.halo[own] = _as_recorded(canvas, stack.power, background)
         bins, noise = tall_bins(stack.power, background, lowest[own], least[own])
         tall.append((bins + spectra.starts[first], noise))
         cells.append((stack.owners + first, stack.places, stack.weights))
@@ -94,15 +94,16 @@ def _strongest(peaks: Peaks, whitened: np.ndarray, recorded: np.ndarray) -> np.n
     return kept[np.lexsort((-whitened[kept], peaks.owner[kept]))]
 
 
-def _as_recorded(canvas: Canvas, power: np.ndarray, background: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """Undo the whitening, and return each spectrum's variance and halo."""
+def _as_recorded(canvas: Canvas, power: np.ndarray, background: np.ndarray) -> tuple[np.ndarray, ...]:
+    """Undo the whitening, and return each spectrum's variance, sharpest ring and halo."""
     ring, per_cycle = rings(power.shape[1:])
     undo = canvas.response.at(np.arange(background.shape[1]) / per_cycle) ** -2
     weights = undo.astype(np.float32).take(ring, mode="clip")
     weights[:, 1:-1] *= 2
     variance = power.reshape(len(power), -1) @ weights.ravel() / (2 * ring.shape[0] * (ring.shape[1] - 1))
     at = np.rint(HALO_RADII / canvas.grid.span * per_cycle).astype(int).clip(0, len(undo) - 1)
-    return variance, np.log(background[:, at] * undo[at])
+    diffuse = background * undo
+    return variance, (diffuse / flanks(diffuse))[:, : per_cycle // 2].max(axis=1), np.log(diffuse[:, at])
 
 
 def _widespread(

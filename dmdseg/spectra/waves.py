@@ -32,11 +32,12 @@ class Waves:
     width: np.ndarray  # (regions,): the short side of that area
     variance: np.ndarray  # (regions,): before whitening
     patchy: np.ndarray  # (regions,): the power of the sure peaks that only a part of it shows, over that of all peaks
+    ring: np.ndarray  # (regions,): how far the sharpest ring of its diffuse power stands above its flanks
     halo: np.ndarray  # (regions, radii): the logarithm of the power between the peaks, before whitening
 
     @classmethod
     def none(cls, count: int) -> "Waves":
-        shapes = [(MOST_WAVES, 2), *[(MOST_WAVES,)] * 4, *[()] * 4, (len(HALO_RADII),)]
+        shapes = [(MOST_WAVES, 2), *[(MOST_WAVES,)] * 4, *[()] * 5, (len(HALO_RADII),)]
         return cls(*(np.zeros((count, *shape)) for shape in shapes))
 
     def __len__(self) -> int:
