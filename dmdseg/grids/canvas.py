@@ -6,17 +6,18 @@ dot     `dot` samples wide, about a third of a period: where boundaries are plac
 cell    `dots_per_cell` dots wide, about a quarter of the window: where features are taken
 """
 
-from dataclasses import dataclass, field
+from dataclasses import field
 
 import numpy as np
 from scipy import ndimage
 
 from dmdseg.grids.resample import enlarge, pool, scaled
 from dmdseg.grids.separable import Separable
+from dmdseg.records import record
 from dmdseg.runtime.threads import each, strips
 
 
-@dataclass(frozen=True)
+@record
 class Grid:
     """Whole cells that cover an image of `shape`, centred on it so that a flip changes nothing."""
 
@@ -73,7 +74,7 @@ class Grid:
         return centres.clip(0, self.shape[axis] - 1)
 
 
-@dataclass(frozen=True)
+@record
 class Response:
     """The gain of a filter that is the same in every direction."""
 
@@ -84,7 +85,7 @@ class Response:
         return np.interp(radii, self.radii, self.gains)
 
 
-@dataclass(frozen=True)
+@record
 class Canvas:
     """An image binned onto its grid, without its slow background, and 0 where there is no data."""
 

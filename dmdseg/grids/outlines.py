@@ -1,10 +1,9 @@
 """Follow the sides of pixels around each region."""
 
-from dataclasses import dataclass
-
 import numpy as np
 
 from dmdseg.grids.runs import Runs
+from dmdseg.records import record
 
 # Right, down, left and up, as (y, x): each is the one before turned clockwise.
 _HEADINGS = np.array([(0, 1), (1, 0), (0, -1), (-1, 0)])
@@ -12,7 +11,7 @@ _HEADINGS = np.array([(0, 1), (1, 0), (0, -1), (-1, 0)])
 _SMOOTHING_PASSES = 16
 
 
-@dataclass(frozen=True)
+@record
 class Outlines:
     """Steps of one pixel, with their region on the right-hand side. Corner (0, 0) is the image's top left."""
 

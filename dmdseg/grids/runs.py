@@ -1,11 +1,12 @@
 """Label maps as runs of equal pixels along rows. Work on runs grows with the boundaries, not the area."""
 
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from functools import cached_property
 
 import numpy as np
 
 from dmdseg.grids.graph import compacted, components, distinct_pairs
+from dmdseg.records import record
 from dmdseg.runtime.threads import each, strips
 
 
@@ -14,7 +15,7 @@ def label_type(count: int) -> type:
     return np.uint16 if count <= np.iinfo(np.uint16).max else np.uint32
 
 
-@dataclass(frozen=True)
+@record
 class Runs:
     """A label map, with 0 for no label. Every row starts a run."""
 

@@ -1,7 +1,6 @@
 """Ward's clustering in which only neighbours merge: by Higra, where that is installed."""
 
 from collections.abc import Iterable
-from dataclasses import dataclass
 from itertools import pairwise, product
 from threading import Lock
 
@@ -10,6 +9,7 @@ import numpy as np
 from dmdseg.grids.graph import adjacent_pairs, components, means, numbered
 from dmdseg.grids.plain_ward import merge_neighbours
 from dmdseg.grids.resample import repeat
+from dmdseg.records import record
 from dmdseg.runtime.threads import stream
 
 try:
@@ -23,7 +23,7 @@ _SMALL, _TILE = 80, 240
 _HIGRA = Lock()
 
 
-@dataclass(frozen=True)
+@record
 class Tree:
     """Merges in the order they were made. Merge i joins two earlier nodes into node `leaves` + i."""
 

@@ -1,15 +1,14 @@
 """Where each label of a map lies, and how large it is."""
 
-from dataclasses import dataclass
-
 import numpy as np
 
 from dmdseg.grids.runs import Runs
 from dmdseg.measure.units import Units
+from dmdseg.records import record
 from dmdseg.runtime.threads import each, strips
 
 
-@dataclass(frozen=True)
+@record
 class Shape:
     area_px: int
     area_nm2: float | None

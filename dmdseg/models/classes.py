@@ -1,11 +1,10 @@
 """Group regions that look alike, whether or not they touch."""
 
-from dataclasses import dataclass
-
 import numpy as np
 
 from dmdseg.grids.graph import group_sums
 from dmdseg.grids.ward import ward_tree
+from dmdseg.records import record
 from dmdseg.spectra.lattice import Lattice
 
 # The grids on which reflections are drawn as blobs, in cycles per window.
@@ -19,7 +18,7 @@ _ORDER_FIRST = 1.5
 _UNKNOWN_BEYOND = 0.3
 
 
-@dataclass(frozen=True)
+@record
 class Texture:
     """A region's look, free of gain, offset and pixel size."""
 

@@ -1,7 +1,5 @@
 """What may step within one lattice: brightness, diffuse power, skewness and the pattern of weak reflections."""
 
-from dataclasses import dataclass
-
 import numpy as np
 from scipy import ndimage
 
@@ -9,6 +7,7 @@ from dmdseg.features.chained import SKEWNESS_WEIGHT
 from dmdseg.grids.cells import cores
 from dmdseg.grids.graph import group_medians, nearest_inside
 from dmdseg.grids.resample import pool
+from dmdseg.records import record
 from dmdseg.regions.partition import Partition
 
 # The least step that counts, for each cue: of brightness, in units of the local contrast; of the logarithm of that
@@ -23,7 +22,7 @@ _LAG = 4
 _SAMPLED_CELLS = 400
 
 
-@dataclass(frozen=True)
+@record
 class Cues:
     values: np.ndarray  # (rows, columns, cues)
     contrast: np.ndarray  # the unit of brightness

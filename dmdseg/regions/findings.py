@@ -1,11 +1,10 @@
 """The region stage, and all that it finds before a number of regions is chosen."""
 
-from dataclasses import dataclass
-
 import numpy as np
 
 from dmdseg.features.analysis import Analysis
 from dmdseg.grids.runs import Runs
+from dmdseg.records import record
 from dmdseg.regions.cues import Cues
 from dmdseg.regions.hierarchy import GivenHierarchy, Hierarchy, RegionHierarchy, cell_labels
 from dmdseg.regions.merging import find_regions
@@ -16,7 +15,7 @@ from dmdseg.spectra.lattice import Lattice
 from dmdseg.spectra.survey import survey
 
 
-@dataclass(frozen=True)
+@record
 class Findings:
     """Label maps cover only the box that holds data."""
 

@@ -4,7 +4,6 @@ All three are fitted to the region's cells nearby, without the cell itself, so n
 Unlike magnitudes over a window, this uses the lattice's phase, and so resolves a fraction of a period.
 """
 
-from dataclasses import dataclass
 from itertools import pairwise
 
 import numpy as np
@@ -13,6 +12,7 @@ from scipy import sparse
 from dmdseg.grids.graph import group_medians, on_boundary
 from dmdseg.grids.resample import blocks, gather_blocks, pool
 from dmdseg.grids.windows import around, square, windows
+from dmdseg.records import record
 from dmdseg.regions.partition import Partition
 from dmdseg.runtime.threads import each
 from dmdseg.spectra.waves import CellWaves
@@ -38,7 +38,7 @@ _UNIFORMITY = 0.7
 _BATCH = 8192
 
 
-@dataclass(frozen=True)
+@record
 class Bids:
     """Pairs of a region and a cell, sorted, with minus the log likelihood of the cell under the region."""
 
@@ -72,7 +72,7 @@ def _by_whole_regions(regions: np.ndarray) -> list[slice]:
     return [slice(start, stop) for start, stop in pairwise([*cuts.tolist(), len(regions)])]
 
 
-@dataclass(frozen=True)
+@record
 class _Bidder:
     """What all batches of bids share. The first arrays are over all cells."""
 

@@ -4,14 +4,13 @@ Both sides are read through the same windows, set along the boundary, so a slow 
 A window is as wide as the wave keeps its phase: perfect crystals are told apart by a few degrees, bent ones are not.
 """
 
-from dataclasses import dataclass
-
 import numpy as np
 from scipy import sparse
 
 from dmdseg.grids.canvas import Canvas
 from dmdseg.grids.graph import contacts, distinct_pairs, group_sums, grouped, on_boundary
 from dmdseg.grids.windows import windows
+from dmdseg.records import record
 from dmdseg.regions.precedents import Precedents, fingerprints
 from dmdseg.regions.prediction import RIM_WEIGHT
 from dmdseg.runtime.threads import each
@@ -41,7 +40,7 @@ _CLEAR_PROOF, _CLEAR_COHERENCE, _CLEAR_PATCHY, _FAR = 10.0, 0.7, 0.1, 4.5
 _CLEAR_CASE = 3.0
 
 
-@dataclass(frozen=True)
+@record
 class _Claims:
     """One side's waves, put to the other side, through windows along their boundary."""
 

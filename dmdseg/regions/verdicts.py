@@ -1,9 +1,8 @@
 """When two neighbours are two regions: one has reflections that the other lacks, or a cue steps between them."""
 
-from dataclasses import dataclass
-
 import numpy as np
 
+from dmdseg.records import record
 from dmdseg.regions.cues import BRIGHTNESS, POWER, Cues
 from dmdseg.regions.partition import Partition
 from dmdseg.regions.reflections import judge_reflections
@@ -14,7 +13,7 @@ from dmdseg.regions.steps import judge_steps
 _SETTLED_STEP = 1.4
 
 
-@dataclass(frozen=True)
+@record
 class Verdicts:
     """The case for keeping each pair of neighbours apart, by each test. It is made at 1."""
 

@@ -1,17 +1,18 @@
 """A region's lattice as it is reported: its certain waves, at their amplitudes in the image."""
 
-from dataclasses import dataclass, field
+from dataclasses import field
 
 import numpy as np
 
 from dmdseg.grids.canvas import Canvas
+from dmdseg.records import record
 from dmdseg.spectra.waves import HALO_RADII, Waves
 
 # Two reflections span the plane if the sine between them is above this.
 CROSSED = 0.25
 
 
-@dataclass(frozen=True)
+@record
 class Lattice:
     """A region's plane waves, strongest first; none if it is not crystalline."""
 

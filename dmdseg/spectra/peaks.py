@@ -1,9 +1,10 @@
 """Find Bragg peaks: sharp spots that neither noise nor an amorphous halo makes."""
 
-from dataclasses import dataclass, fields
+from dataclasses import fields
 
 import numpy as np
 
+from dmdseg.records import record
 from dmdseg.spectra.power import Spectra, rings
 
 _MOST_CANDIDATES = 40
@@ -16,7 +17,7 @@ _OVERSHADOWED = 4.0
 _MAIN_LOBE, _SIDE_LOBES = 1.3, 3.2
 
 
-@dataclass(frozen=True)
+@record
 class Peaks:
     """One peak of each Friedel pair; by spectrum, and in each the strongest first."""
 

@@ -1,7 +1,6 @@
 """Cut regions out of the image, as tapered tiles in stacks that share a transform."""
 
 from bisect import bisect_left
-from dataclasses import dataclass
 from functools import lru_cache
 from itertools import product
 
@@ -11,6 +10,7 @@ from scipy import ndimage
 from dmdseg.grids.canvas import Canvas
 from dmdseg.grids.cells import deepest, depths
 from dmdseg.grids.resample import scaled
+from dmdseg.records import record
 from dmdseg.spectra.power import Spectra, fast_length, power_spectra
 from dmdseg.spectra.whitening import unwhitened
 
@@ -26,7 +26,7 @@ _TAPER_CELLS = 4
 _NARROWEST = 3.5
 
 
-@dataclass(frozen=True)
+@record
 class Subject:
     """A region, and the equal tiles that stand for it."""
 
@@ -39,7 +39,7 @@ class Subject:
 Batch = list[list[Subject]]
 
 
-@dataclass(frozen=True)
+@record
 class Stack:
     """The spectra of regions that share a transform, and the cells that went into them."""
 

@@ -1,7 +1,6 @@
 """Draw the micrograph with its regions tinted, outlined and numbered."""
 
 import math
-from dataclasses import dataclass
 
 import numpy as np
 from scipy import ndimage
@@ -9,6 +8,7 @@ from scipy import ndimage
 from dmdseg.grids.graph import contacts, on_boundary
 from dmdseg.grids.runs import Runs
 from dmdseg.grids.windows import disc
+from dmdseg.records import record
 from dmdseg.runtime.threads import each, strips
 from dmdseg.writers.grey import Grey
 from dmdseg.writers.plates import Plate, scale_bar_plate
@@ -22,7 +22,7 @@ _SEEN_AT_ONCE = 100
 _WHITE, _BLACK, _RED = (255, 255, 255), (0, 0, 0), (255, 40, 40)
 
 
-@dataclass(frozen=True)
+@record
 class Marks:
     """What is drawn beside the tints and the outlines."""
 

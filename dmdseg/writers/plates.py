@@ -1,16 +1,16 @@
 """Captions and scale bars: white on a black plate, which reads over any lattice."""
 
 import math
-from dataclasses import dataclass
 from functools import lru_cache
 
 import numpy as np
 from PIL import Image, ImageDraw
 
+from dmdseg.records import record
 from dmdseg.writers.lettering import font
 
 
-@dataclass(frozen=True)
+@record
 class Plate:
     top: int
     left: int

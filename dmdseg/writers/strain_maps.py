@@ -1,7 +1,6 @@
 """Write the strain: four pages for Fiji, and four panels on a diverging scale about zero."""
 
 import math
-from dataclasses import dataclass
 from pathlib import Path
 
 import numpy as np
@@ -9,6 +8,7 @@ from PIL import Image, ImageDraw
 
 from dmdseg.grids.graph import on_boundary
 from dmdseg.grids.patches import Mosaic
+from dmdseg.records import record
 from dmdseg.writers.label_tiff import write_pages
 from dmdseg.writers.lettering import font
 from dmdseg.writers.plates import scale_bar_plate
@@ -22,7 +22,7 @@ STOPS = np.array([(20, 60, 140), (90, 160, 215), (248, 248, 248), (235, 130, 90)
 _SCALE = np.stack([np.interp(np.linspace(0, 4, 255), np.arange(5), part) for part in STOPS.T], axis=1).astype(np.uint8)
 
 
-@dataclass(frozen=True)
+@record
 class Panel:
     title: str
     limit: float

@@ -166,6 +166,6 @@ def test_boundaries_placed_strip_by_strip_are_those_placed_at_once(monkeypatch):
 
 
 def test_a_film_too_fine_to_part_is_not_called_amorphous_without_a_doubt():
-    film = dmdseg.segment(grains((384, 384), 120, 11.5, seed=1, least_turn=12).render(dose=20)).regions[0]
+    film = dmdseg.segment(grains((384, 384), 70, 11.5, seed=1, least_turn=12).render(dose=20)).regions[0]
     assert not film.crystalline and any("sharp ring" in doubt for doubt in film.doubts)
     assert not any(region.doubtful for region in dmdseg.segment(BANDS.render()).regions)
