@@ -1,12 +1,12 @@
 """Choose the window and the binning from the image's own spectrum."""
 
+from dataclasses import dataclass
 from itertools import product
 
 import numpy as np
 from scipy import ndimage
 
 from dmdseg.grids.resample import pool
-from dmdseg.records import record
 from dmdseg.runtime.threads import each
 from dmdseg.spectra.peaks import Peaks, power_beside, summits, tall_bins, without_shoulders
 from dmdseg.spectra.power import Spectra, flanks, power_spectra, ring_background, rings
@@ -23,7 +23,7 @@ _SHORTEST_AUTOMATIC_WINDOW = 20
 _DEFAULT_PERIOD = 8.0
 
 
-@record
+@dataclass(frozen=True)
 class Scale:
     """The length scale of an image's texture, in its own pixels."""
 

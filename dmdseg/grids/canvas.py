@@ -6,7 +6,7 @@ dot     `dot` samples wide, about a third of a period: where boundaries are plac
 cell    `dots_per_cell` dots wide, about a quarter of the window: where features are taken
 """
 
-from dataclasses import field
+from dataclasses import dataclass, field
 
 import numpy as np
 from scipy import ndimage
@@ -17,7 +17,7 @@ from dmdseg.records import record
 from dmdseg.runtime.threads import each, strips
 
 
-@record
+@dataclass(frozen=True)
 class Grid:
     """Whole cells that cover an image of `shape`, centred on it so that a flip changes nothing."""
 

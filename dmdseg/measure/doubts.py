@@ -1,10 +1,11 @@
 """Say which regions and boundaries the evidence barely supports, in a user's words."""
 
+from dataclasses import dataclass
+
 import numpy as np
 
 from dmdseg.grids.cells import widths
 from dmdseg.grids.graph import contacts, distinct_pairs
-from dmdseg.records import record
 from dmdseg.regions.cues import Cues
 from dmdseg.regions.partition import Partition
 from dmdseg.regions.verdicts import judge
@@ -27,7 +28,7 @@ _POWDER = 4.0
 _EDGE_STRIP = 8
 
 
-@record
+@dataclass(frozen=True)
 class Doubts:
     of_regions: list[tuple[str, ...]]
     of_boundaries: dict[tuple[int, int], tuple[str, ...]]  # by labels from 1; only those that have any

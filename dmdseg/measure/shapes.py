@@ -1,14 +1,15 @@
 """Where each label of a map lies, and how large it is."""
 
+from dataclasses import dataclass
+
 import numpy as np
 
 from dmdseg.grids.runs import Runs
 from dmdseg.measure.units import Units
-from dmdseg.records import record
 from dmdseg.runtime.threads import each, strips
 
 
-@record
+@dataclass(frozen=True)
 class Shape:
     area_px: int
     area_nm2: float | None

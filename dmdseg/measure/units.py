@@ -1,13 +1,14 @@
 """From the canvas's samples to the input's pixels and nanometres."""
 
+from dataclasses import dataclass
+
 import numpy as np
 
 from dmdseg.features.analysis import Analysis
-from dmdseg.records import record
 from dmdseg.spectra.lattice import Lattice
 
 
-@record
+@dataclass(frozen=True)
 class Units:
     """What turns measures on the canvas into those of the input."""
 

@@ -1,17 +1,17 @@
 """What every reader returns: the images that a file holds, not yet loaded."""
 
 from collections.abc import Callable
+from dataclasses import dataclass
 
 import numpy as np
 
-from dmdseg.records import record
 from dmdseg.units import PIXEL_SIZES_NM, is_reciprocal, nanometres
 
 # The brightness, and where it holds data (None: everywhere).
 Frame = tuple[np.ndarray, np.ndarray | None]
 
 
-@record
+@dataclass(frozen=True)
 class Calibration:
     pixel_size_nm: tuple[float, float] | None = None  # (y, x)
     source: str | None = None
@@ -32,7 +32,7 @@ class Calibration:
         return cls((sizes[0], sizes[1]), source)
 
 
-@record
+@dataclass(frozen=True)
 class Signal:
     """One image or stack in a file."""
 

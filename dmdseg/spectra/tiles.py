@@ -1,6 +1,7 @@
 """Cut regions out of the image, as tapered tiles in stacks that share a transform."""
 
 from bisect import bisect_left
+from dataclasses import dataclass
 from functools import lru_cache
 from itertools import product
 
@@ -26,7 +27,7 @@ _TAPER_CELLS = 4
 _NARROWEST = 3.5
 
 
-@record
+@dataclass(frozen=True)
 class Subject:
     """A region, and the equal tiles that stand for it."""
 

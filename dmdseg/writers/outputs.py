@@ -1,12 +1,12 @@
 """Write the files of one segmentation. Each goes beside a `base` path, with its own ending."""
 
 from collections.abc import Callable
+from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from dmdseg.records import record
 from dmdseg.runtime.threads import each
 from dmdseg.segmentation import Segmentation
 from dmdseg.writers import reports, tables
@@ -17,7 +17,7 @@ from dmdseg.writers.png import write_png
 from dmdseg.writers.scene import Scene
 
 
-@record
+@dataclass(frozen=True)
 class Wanted:
     kinds: tuple[str, ...]
     label_format: str
