@@ -7,6 +7,7 @@ import statistics
 import subprocess
 import sys
 import tempfile
+from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -43,6 +44,10 @@ class Timing:
     printed: list[str]
 
 
+def median_run(runs: Sequence[Timing]) -> Timing:
+    return sorted(runs, key=lambda run: run.seconds)[len(runs) // 2]
+
+
 def timed(*command: object, repeats: int = 1, one_core: bool = False) -> Timing:
     """Return the run of median length."""
     pin = (lambda: os.sched_setaffinity(0, [min(os.sched_getaffinity(0))])) if one_core else None
@@ -53,13 +58,13 @@ def timed(*command: object, repeats: int = 1, one_core: bool = False) -> Timing:
             words, capture_output=True, text=True, check=True, preexec_fn=pin
         ).stdout.splitlines()
         runs.append(Timing(*map(float, last.split()), printed))
-    return sorted(runs, key=lambda run: run.seconds)[repeats // 2]
+    return median_run(runs)
 
 
 def side_by_side(first: list[object], second: list[object], rounds: int) -> tuple[Timing, Timing]:
     """Run two commands in turn, so that a drift in the machine's speed falls on both. Returns the median of each."""
     runs = [(timed(*first), timed(*second)) for _ in range(rounds)]
-    return tuple(sorted(own, key=lambda run: run.seconds)[rounds // 2] for own in zip(*runs, strict=True))
+    return tuple(map(median_run, zip(*runs, strict=True)))
 
 
 def make_image(folder: Path, size: int, period: float, seed: int = 0, count: int = 0) -> tuple[Path, np.ndarray]:

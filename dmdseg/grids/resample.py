@@ -55,7 +55,7 @@ def blocks(values: np.ndarray, factor: int) -> np.ndarray:
 
 
 def gather_blocks(values: np.ndarray, factor: int, rows: np.ndarray, columns: np.ndarray) -> np.ndarray:
-    """Return `blocks(values, factor)[rows, columns]`, a row a block. Copying a block's lines whole is much faster."""
+    """Return `blocks(values, factor)[rows, columns]`, a row a block. Aligned lines go faster than `gather_lines`."""
     lines = np.ascontiguousarray(values).view(np.dtype((np.void, factor * values.itemsize)))
     firsts = rows * (factor * lines.shape[1]) + columns
     return lines.ravel().take(firsts[:, None] + np.arange(factor) * lines.shape[1]).view(values.dtype)

@@ -42,7 +42,7 @@ class Runs:
         return cls((int(tops[-1]), width), starts, np.concatenate([part.labels for part in parts]))
 
     def decode(self) -> np.ndarray:
-        return np.repeat(self.labels.astype(label_type(self.count)), self.lengths).reshape(self.shape)
+        return self[:]
 
     def __getitem__(self, index: slice | tuple[slice, ...]) -> np.ndarray:
         """Decode a part, as an array is sliced. The whole of a large map is dear."""

@@ -27,19 +27,16 @@ def compete(partition: Partition, active: np.ndarray) -> np.ndarray:
     def award(top: int) -> None:
         # A sweep carries a belief one cell, so the rows further off do not matter.
         near = np.flatnonzero((rows >= top - _SWEEPS) & (rows < top + step + _SWEEPS))
-        regions, cells = bids.regions[near], bids.cells[near]
-        beliefs, cell = _beliefs(labels, regions, cells, bids.costs[near, 0, 0]), compacted(cells - cells.min())
-        best = np.zeros(cell.max() + 1, np.float32)
-        np.maximum.at(best, cell, beliefs)
-        won = (beliefs == best[cell]) & (rows[near] >= top) & (rows[near] < top + step)
-        moved.ravel()[cells[won]] = regions[won]
+        best = near[_win(labels, bids.regions[near], bids.cells[near], bids.costs[near, 0, 0])]
+        best = best[(rows[best] >= top) & (rows[best] < top + step)]
+        moved.ravel()[bids.cells[best]] = bids.regions[best]
 
     each(award, [top for top in range(0, len(labels), step) if contested[top : top + step].any()])
     return moved
 
 
-def _beliefs(labels: np.ndarray, regions: np.ndarray, cells: np.ndarray, costs: np.ndarray) -> np.ndarray:
-    """Return the chance that each bid wins, given its cost and that neighbours tend to agree (mean-field Potts)."""
+def _win(labels: np.ndarray, regions: np.ndarray, cells: np.ndarray, costs: np.ndarray) -> np.ndarray:
+    """Flag each cell's likeliest bid, given the costs and that neighbours tend to agree (mean-field Potts)."""
     steps = disc(1.5)[disc(1.5).any(axis=1)]
     allies = _same_region_beside(labels.shape, regions, cells, steps)
     # These weights make the cost of a line nearly the same in every direction.
@@ -52,7 +49,9 @@ def _beliefs(labels: np.ndarray, regions: np.ndarray, cells: np.ndarray, costs: 
     for _ in range(_SWEEPS):
         odds = likelihood * np.exp(pull @ beliefs.take(allies))
         beliefs[:-1] = 0.3 * beliefs[:-1] + 0.7 * odds / np.bincount(cell, odds)[cell]
-    return beliefs[:-1]
+    best = np.zeros(len(lowest), np.float32)
+    np.maximum.at(best, cell, beliefs[:-1])
+    return beliefs[:-1] == best[cell]
 
 
 def _same_region_beside(

@@ -43,7 +43,7 @@ def plot_contact_sheet(
     figure = new_figure(3.2 * across, down * (2.3 * aspect + 0.55) + 0.3)
     grid = figure.subplots(down, across, squeeze=False, sharex=True, sharey=True)
     skip, unit = max(1, max(rows, columns) // 600), "nm" if pixel_size_nm else "px"
-    pages = magnitudes.pages[:, ::skip, ::skip].astype(np.float32) * magnitudes.gain
+    pages = np.array([page[::skip, ::skip].copy() for page in magnitudes.in_image_units()])
     for index, axes in enumerate(grid.flat):
         if index >= count:
             axes.remove()
