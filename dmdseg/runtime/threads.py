@@ -1,9 +1,11 @@
 """Spread array work over the cores. NumPy and SciPy release the interpreter lock while they compute."""
 
 import os
+from collections import deque
 from collections.abc import Callable, Iterable, Iterator
-from concurrent.futures import ThreadPoolExecutor
+from concurrent.futures import ThreadPoolExecutor, wait
 from contextlib import contextmanager
+from functools import cache
 from itertools import islice
 from threading import Lock
 from typing import Any, TypeVar
@@ -46,9 +48,40 @@ def stream(work: Callable[[Item], Outcome], items: Iterable[Item]) -> Iterator[O
 
 
 def each(work: Callable[[Item], Outcome], items: Iterable[Item]) -> list[Outcome]:
-    """Return `work(item)` for every item, in order."""
-    items = list(items)
-    return list(stream(work, items) if len(items) > 1 else map(work, items))
+    """Return `work(item)` for every item, in order. The caller works too: waking it for each outcome is slower."""
+    waiting = deque(enumerate(items))
+    outcomes: list[Any] = [None] * len(waiting)
+
+    def work_through() -> None:
+        try:
+            while turn := _next_of(waiting):
+                outcomes[turn[0]] = work(turn[1])
+        finally:
+            # After an error, the others stop too.
+            waiting.clear()
+
+    helpers = [_helpers(os.getpid()).submit(work_through) for _ in range(min(_thread_count(), len(waiting)) - 1)]
+    try:
+        work_through()
+    finally:
+        started = [helper for helper in helpers if not helper.cancel()]
+        wait(started)
+    for helper in started:
+        helper.result()
+    return outcomes
+
+
+def _next_of(waiting: deque[Item]) -> Item | None:
+    try:
+        return waiting.popleft()
+    except IndexError:
+        return None
+
+
+@cache
+def _helpers(process: int) -> ThreadPoolExecutor:
+    """Threads start when they are first needed, and then stay. A forked `process` inherits none."""
+    return ThreadPoolExecutor(_MOST_THREADS**2)
 
 
 def over_regions(work: Callable[[Item], Outcome], regions: list[Item], values: int) -> Iterator[Outcome]:
