@@ -117,9 +117,9 @@ def measure(findings: Findings, micrograph: Micrograph, settings: Settings, mode
     supported = count_for_classes(findings) if by_class else findings.supported
     count = settings.clusters or max(supported, settings.classes or 1)
     runs = findings.hierarchy.cut(count)
-    # What follows starts from this survey, and need not repeat it.
-    findings = replace(findings, partition=(partition := findings.surveyed(runs)))
-    lattices, doubts = partition.lattices(), find_doubts(partition, findings.cues)
+    findings = findings.settled_on(runs)
+    partition = findings.partition
+    lattices, doubts = partition.lattices(), find_doubts(partition, findings.verdicts)
     units = Units.of(analysis, micrograph.pixel_size_nm)
     regions = measure_regions(runs, lattices, _classes(findings, runs, lattices, settings, model), doubts, units)
     patterns = Patterns.of(lattices, units)

@@ -55,12 +55,12 @@ class Segmentation:
 
         Labels that were given keep their numbers.
         """
-        return self.painted([region.label for region in self.regions]).decode()
+        return label_runs(self).decode()
 
     @cached_property
     def classes(self) -> np.ndarray | None:
         """The same for classes, if any were asked for. One above the last class marks unknown textures."""
-        return self.class_runs().decode() if self.parameters["classes"] else None
+        return class_runs(self).decode() if self.parameters["classes"] else None
 
     @cached_property
     def particle_labels(self) -> np.ndarray | None:
@@ -81,13 +81,18 @@ class Segmentation:
             return self.labels.copy()
         return self.findings.full_size(self.findings.hierarchy.cut(count)).decode()
 
-    def painted(self, values: list[int]) -> Runs:
-        """For dmdseg's own writers: a map of the image's size, with a value for each region."""
-        return self.findings.full_size(self.runs.renamed(np.array([0, *values])))
-
-    def class_runs(self) -> Runs:
-        """For dmdseg's own writers."""
-        return self.painted([region.class_ or self.parameters["classes"] + 1 for region in self.regions])
-
     def __repr__(self) -> str:
         return f"<Segmentation of {self.findings.analysis.footprint.shape} into {len(self.regions)} regions>"
+
+
+def label_runs(result: Segmentation) -> Runs:
+    return _painted(result, [region.label for region in result.regions])
+
+
+def class_runs(result: Segmentation) -> Runs:
+    return _painted(result, [region.class_ or result.parameters["classes"] + 1 for region in result.regions])
+
+
+def _painted(result: Segmentation, values: list[int]) -> Runs:
+    """Return a map of the image's size, with a value for each region."""
+    return result.findings.full_size(result.runs.renamed(np.array([0, *values])))

@@ -76,7 +76,7 @@ def _patterns(magnitudes: np.ndarray, weights: np.ndarray, floor: float) -> np.n
     As on a logarithmic display of an FFT, strong peaks are compressed so that weak harmonics count.
     """
     squares = magnitudes * magnitudes
-    noise = np.exp(np.log(squares + np.float32(1e-30)).mean(axis=0))
+    noise = _geometric_mean(magnitudes) ** 2
     knee = 5 * noise + 0.01 * (weights**2 @ squares + floor**2)
     # This is arcsinh(magnitudes / sqrt(knee)), which NumPy's own function is several times slower at.
     squares += knee
@@ -88,6 +88,13 @@ def _patterns(magnitudes: np.ndarray, weights: np.ndarray, floor: float) -> np.n
     pattern /= np.sqrt(np.einsum("ij,ij->j", pattern, pattern) + 1e-12)
     pattern -= (weights / np.linalg.norm(weights))[:, None]
     return pattern
+
+
+def _geometric_mean(values: np.ndarray) -> np.ndarray:
+    """Down the columns. Logarithms are slow, so they are taken of products, which float32 holds up to four of."""
+    values, whole = values + np.float32(1e-9), len(values) // 4 * 4
+    products = values[:whole].reshape(4, -1, values.shape[1]).prod(axis=0)
+    return np.exp((np.log(products).sum(axis=0) + np.log(values[whole:]).sum(axis=0)) / len(values))
 
 
 def _moments(cells: np.ndarray) -> np.ndarray:

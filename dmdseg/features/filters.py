@@ -5,9 +5,11 @@ its mirror image, which single scans cannot.
 """
 
 import numpy as np
+from scipy import sparse
 
 from dmdseg.grids.canvas import Canvas
 from dmdseg.grids.resample import gather_lines
+from dmdseg.runtime.threads import each, strips
 
 # In cycles per window. Anything slower is shading.
 _SLOWEST = 1.5
@@ -75,12 +77,21 @@ class FilterBank:
 
     def cover(self, canvas: Canvas) -> np.ndarray:
         """The share of each cell's window that holds data."""
-        grid, cover = canvas.grid, canvas.dot_cover
-        taps = np.interp(np.arange(grid.dot / 2, self.length, grid.dot) - 0.5, np.arange(self.length), self.taper)
-        for axis in (0, 1):
-            centres = ((self._starts(canvas, axis) + self.length // 2) // grid.dot).clip(0, len(cover) - 1)
-            places = centres[:, None] + np.arange(len(taps)) - len(taps) // 2
-            weights = (taps / taps.sum() * (places >= 0) * (places < len(cover))).astype(np.float32)
-            lines = zip(weights, places.clip(0, len(cover) - 1), strict=True)
-            cover = np.stack([weight @ cover[place].astype(np.float32) for weight, place in lines], axis=1)
-        return cover
+        down, across = (self._dot_weights(canvas, axis) for axis in (0, 1))
+
+        def of_strip(rows: slice) -> np.ndarray:
+            own = down[rows]
+            seen = slice(own.indices.min(), own.indices.max() + 1)
+            return own[:, seen] @ canvas.dot_cover[seen].astype(np.float32) @ across.T
+
+        return np.concatenate(each(of_strip, strips(down.shape[0], canvas.grid.dots_per_cell * across.shape[1])))
+
+    def _dot_weights(self, canvas: Canvas, axis: int) -> sparse.csr_array:
+        """Return (cells, dots): each cell's taper along one axis."""
+        dot, dots = canvas.grid.dot, canvas.dot_cover.shape[axis]
+        taps = np.interp(np.arange(dot / 2, self.length, dot) - 0.5, np.arange(self.length), self.taper)
+        centres = ((self._starts(canvas, axis) + self.length // 2) // dot).clip(0, dots - 1)
+        places = centres[:, None] + np.arange(len(taps)) - len(taps) // 2
+        cells, tap = np.nonzero((places >= 0) & (places < dots))
+        weights = (taps / taps.sum()).astype(np.float32)
+        return sparse.csr_array((weights[tap], (cells, places[cells, tap])), shape=(len(centres), dots))

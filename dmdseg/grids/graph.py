@@ -115,6 +115,12 @@ def means(features: np.ndarray, labels: np.ndarray, count: int) -> tuple[np.ndar
     return sums / sizes.clip(1)[:, None].astype(sums.dtype), sizes
 
 
+def row_medians(values: np.ndarray) -> np.ndarray:
+    """Sorting is several times quicker than NumPy's median."""
+    ordered, length = np.sort(np.ascontiguousarray(values)), values.shape[1]
+    return (ordered[:, (length - 1) // 2] + ordered[:, length // 2]) / 2
+
+
 def group_medians(values: np.ndarray, groups: np.ndarray, count: int) -> np.ndarray:
     """Return (count, n): the medians of `values` (rows, n) by `groups`. That of an empty group means nothing."""
     sizes = np.bincount(groups, minlength=count)

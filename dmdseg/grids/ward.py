@@ -10,7 +10,7 @@ from dmdseg.grids.graph import adjacent_pairs, components, means, numbered
 from dmdseg.grids.plain_ward import merge_neighbours
 from dmdseg.grids.resample import repeat
 from dmdseg.records import record
-from dmdseg.runtime.threads import stream
+from dmdseg.runtime.threads import each
 
 try:
     import higra
@@ -88,7 +88,7 @@ def ward_patches(features: np.ndarray, cost: float, inside: np.ndarray | None = 
     if max(inside.shape) <= _SMALL:
         return _merge(features, numbered(inside), cost)
     tiles = _tiles(inside.shape, _TILE)
-    merged = stream(lambda tile: _merge_cheaply(features[tile], inside[tile], cost / 3), tiles)
+    merged = each(lambda tile: _merge_cheaply(features[tile], inside[tile], cost / 3), tiles)
     return _merge(features, _assembled(inside.shape, tiles, merged), cost)
 
 

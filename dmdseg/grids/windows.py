@@ -36,18 +36,39 @@ def square(reach: int) -> np.ndarray:
     return np.indices((2 * reach + 1, 2 * reach + 1)).reshape(2, -1).T - reach
 
 
-def windows(
-    labels: np.ndarray, cells: np.ndarray, regions: np.ndarray, sigma: float, hollow: bool = False
-) -> sparse.csr_array:
-    """Return (cells, all cells): weights of the cells of `regions[i]` around `cells[i]`, less it if `hollow`."""
-    steps = square(reach := int(_RADIUS * sigma))
-    distances = np.hypot(*steps.T)
-    inside = around(labels, cells, reach) == regions.astype(labels.dtype)[:, None]
-    inside &= (distances <= _RADIUS * sigma) & (distances >= hollow)
-    entries = np.flatnonzero(inside)
+def windows(labels: np.ndarray, cells: np.ndarray, sigma: float) -> sparse.csr_array:
+    """Return (cells, all cells): weights of the cells around each of `cells` that are of its region."""
+    steps, weights = _gaussian(sigma)
+    inside = around(labels, cells, steps.max()) == labels.take(cells)[:, None]
+    entries, starts = _entries(inside & (weights > 0))
     window = entries // len(steps)
     step = entries - window * len(steps)
-    weights = np.exp(-(distances**2) / (2 * sigma**2)).astype(np.float32).take(step)
     seen = cells.take(window) + (steps @ (labels.shape[1], 1)).take(step)
-    starts = np.searchsorted(entries, np.arange(len(cells) + 1) * len(steps))
-    return sparse.csr_array((weights, seen, starts), shape=(len(cells), labels.size))
+    return sparse.csr_array((weights.take(step), seen, starts), shape=(len(cells), labels.size))
+
+
+def hollow_windows(numbers: np.ndarray, cells: np.ndarray, spans: np.ndarray, sigma: float) -> sparse.csr_array:
+    """Weigh the others around each of `cells` whose `numbers` lie in its one of `spans`, which are (2, cells).
+
+    Returns (cells, numbers), which count from the first span's start to the last one's stop.
+    """
+    steps, weights = _gaussian(sigma)
+    near = around(numbers, cells, steps.max())
+    inside = (near >= spans[0, :, None]) & (near < spans[1, :, None]) & ((weights > 0) & steps.any(axis=1))
+    entries, starts = _entries(inside)
+    seen, weights = near.take(entries) - spans[0, 0], np.tile(weights, len(cells)).take(entries)
+    return sparse.csr_array((weights, seen, starts), shape=(len(cells), spans[1, -1] - spans[0, 0]))
+
+
+@lru_cache(maxsize=32)
+def _gaussian(sigma: float) -> tuple[np.ndarray, np.ndarray]:
+    """Return the steps of a `square`, and their weights."""
+    steps = square(int(_RADIUS * sigma))
+    distances = np.hypot(*steps.T)
+    return steps, (np.exp(-(distances**2) / (2 * sigma**2)) * (distances <= _RADIUS * sigma)).astype(np.float32)
+
+
+def _entries(inside: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Return the flat indices of what is `inside`, and where among them each row starts."""
+    entries = np.flatnonzero(inside)
+    return entries, np.searchsorted(entries, np.arange(len(inside) + 1) * inside.shape[1]).astype(np.int32)

@@ -6,9 +6,8 @@ import numpy as np
 
 from dmdseg.grids.cells import widths
 from dmdseg.grids.graph import contacts, distinct_pairs
-from dmdseg.regions.cues import Cues
 from dmdseg.regions.partition import Partition
-from dmdseg.regions.verdicts import judge
+from dmdseg.regions.verdicts import Verdicts
 from dmdseg.spectra.echoes import looks_instrumental
 
 # In units of the proof that a lattice needs. Crystals in one image differ in contrast by more than a factor of two,
@@ -34,9 +33,9 @@ class Doubts:
     of_boundaries: dict[tuple[int, int], tuple[str, ...]]  # by labels from 1; only those that have any
 
 
-def find_doubts(partition: Partition, cues: Cues | None) -> Doubts:
-    """Without `cues`, the boundaries are somebody else's, and are not judged."""
-    return Doubts(_of_regions(partition), {} if cues is None else _of_boundaries(partition, cues))
+def find_doubts(partition: Partition, verdicts: Verdicts | None) -> Doubts:
+    """Without `verdicts`, the boundaries are somebody else's, and are not judged."""
+    return Doubts(_of_regions(partition), {} if verdicts is None else _of_boundaries(partition, verdicts))
 
 
 def _of_regions(partition: Partition) -> list[tuple[str, ...]]:
@@ -70,8 +69,7 @@ def _edge_strips(labels: np.ndarray, count: int) -> np.ndarray:
     return lining & (width < min(_EDGE_STRIP, min(labels.shape) / 10))
 
 
-def _of_boundaries(partition: Partition, cues: Cues) -> dict[tuple[int, int], tuple[str, ...]]:
-    verdicts = judge(partition, cues)
+def _of_boundaries(partition: Partition, verdicts: Verdicts) -> dict[tuple[int, int], tuple[str, ...]]:
     lengths = np.bincount(distinct_pairs(partition.labels.ravel()[contacts(partition.labels)])[1])
     close = (verdicts.case < _CLOSE_CALL) & (lengths >= _SHORTEST_JUDGED)
     return {

@@ -29,11 +29,10 @@ class Patterns:
 
     @classmethod
     def of(cls, lattices: list[Lattice], units: Units) -> "Patterns":
-        most = max(1, *(len(lattice.amplitudes) for lattice in lattices))
-        waves, amplitudes = np.ones((len(lattices), most), complex), np.zeros((len(lattices), most))
-        for row, lattice in enumerate(lattices):
-            waves[row, : len(lattice.amplitudes)] = units.waves(lattice)
-            amplitudes[row, : len(lattice.amplitudes)] = lattice.amplitudes
+        counts, joined = np.array([len(lattice.amplitudes) for lattice in lattices]), Lattice.joined(lattices)
+        used = np.arange(counts.max(initial=1)) < counts[:, None]
+        waves, amplitudes = np.ones(used.shape, complex), np.zeros(used.shape)
+        waves[used], amplitudes[used] = units.waves(joined), joined.amplitudes
         return cls(np.log(waves), amplitudes)
 
     @property

@@ -1,6 +1,7 @@
 """The size and the planes of each region."""
 
 from dataclasses import dataclass, replace
+from itertools import islice
 
 import numpy as np
 
@@ -82,13 +83,13 @@ class Region:
 def measure_regions(
     runs: Runs, lattices: list[Lattice], classes: list[int | None], doubts: Doubts, units: Units
 ) -> list[Region]:
-    shapes = measure_shapes(runs, len(lattices), units)
+    shapes, reflections = measure_shapes(runs, len(lattices), units), _reflections(lattices, units)
     return [
         Region(
             label=index + 1,
             class_=class_,
             crystalline=bool(lattice),
-            reflections=_reflections(lattice, units),
+            reflections=reflections[index],
             doubtful=bool(reasons),
             doubts=reasons,
             **vars(shapes[index]),
@@ -98,19 +99,21 @@ def measure_regions(
 
 
 def with_appearance(region: Region, intensity: float, turn: Orientation | None) -> Region:
-    region = replace(region, mean_intensity=intensity if np.isfinite(intensity) else None)
-    if turn is None:
-        return region
-    return replace(region, pattern=turn.pattern, orientation_deg=turn.degrees, orientation_range_deg=turn.repeat)
+    mean = intensity if np.isfinite(intensity) else None
+    pattern, degrees, repeat = (turn.pattern, turn.degrees, turn.repeat) if turn else (None, None, None)
+    return replace(region, mean_intensity=mean, pattern=pattern, orientation_deg=degrees, orientation_range_deg=repeat)
 
 
-def _reflections(lattice: Lattice, units: Units) -> tuple[Reflection, ...]:
-    spacings, waves = units.binning / np.hypot(*lattice.frequencies.T), units.waves(lattice)
+def _reflections(lattices: list[Lattice], units: Units) -> list[tuple[Reflection, ...]]:
+    """List each lattice's reflections, the strongest first."""
+    joined = Lattice.joined(lattices)
+    spacings, waves = units.binning / np.hypot(*joined.frequencies.T), units.waves(joined)
     # Rounded first, or a hair below 0 would come out as 180.
     angles = (np.angle(waves, deg=True).round(4) % 180).round(4)
-    columns = np.stack([spacings, 1 / np.abs(waves), angles, units.amplitudes(lattice)], axis=1).tolist()
-    reflections = [
+    columns = np.stack([spacings, 1 / np.abs(waves), angles, units.amplitudes(joined)], axis=1).tolist()
+    reflections = (
         Reflection(spacing_px, spacing if units.pixel_size_nm else None, angle, amplitude)
         for spacing_px, spacing, angle, amplitude in columns
-    ]
-    return tuple(sorted(reflections, key=lambda reflection: -reflection.amplitude))
+    )
+    by_lattice = (islice(reflections, len(lattice.amplitudes)) for lattice in lattices)
+    return [tuple(sorted(own, key=lambda reflection: -reflection.amplitude)) for own in by_lattice]

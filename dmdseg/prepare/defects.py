@@ -3,6 +3,7 @@
 import numpy as np
 from scipy import ndimage
 
+from dmdseg.grids.graph import row_medians
 from dmdseg.runtime.threads import each, strips
 
 _WIDEST_LINE = 4
@@ -30,10 +31,8 @@ def mend_lines(pixels: np.ndarray) -> int:
 
 
 def _mend_rows(pixels: np.ndarray) -> int:
-    sample = np.array(pixels[:, :: max(1, pixels.shape[1] // _SAMPLED_LINES)], order="C")
-    # Sorting is several times quicker than NumPy's median.
-    sample.sort(axis=1)
-    levels = (sample[:, (sample.shape[1] - 1) // 2] + sample[:, sample.shape[1] // 2]) / 2
+    sample = pixels[:, :: max(1, pixels.shape[1] // _SAMPLED_LINES)]
+    levels = row_medians(sample)
     excess = levels - ndimage.median_filter(levels, 2 * _WIDEST_LINE + 1, mode="mirror")
     spread = np.subtract(*np.percentile(sample[:: max(1, len(sample) // _SAMPLED_LINES)], [84, 16])) / 2
     odd = np.abs(excess) > max(spread, 8 * np.percentile(np.abs(excess), 90), 1e-6)

@@ -12,9 +12,10 @@ Mark = tuple[tuple[slice, ...], np.ndarray]  # a box, and the pixels in it
 
 # In pixels.
 _SHORTEST_BAR = 24
-_SHORTEST_STROKE = 8
+_SHORTEST_STROKE, _LEAST_INK = 8, 16
 # With more than this many abrupt marks, they are the specimen's own, clipped.
 _MOST_STROKES = 80
+_SAMPLED_PLACES = 200
 
 
 def find_graphics(pixels: np.ndarray, valid: np.ndarray | None) -> np.ndarray | None:
@@ -55,14 +56,14 @@ def _bars(pixels: np.ndarray, ink: np.ndarray, valid: np.ndarray | None, span: f
 def _strokes(pixels: np.ndarray, level: float, span: float) -> list[Mark]:
     """Box and mask the marks at `level` that end abruptly. A clipped atom column or shadow fades out instead."""
     clipped = np.count_nonzero(pixels == level)
-    if not 2 * _SHORTEST_STROKE <= clipped <= 0.15 * pixels.size:
-        return []
-    ink = (pixels >= level - 0.04 * span) & (pixels <= level + 0.04 * span)
-    places, pieces = _scattered_pieces(ink)
-    is_large = np.bincount(pieces) >= 2 * _SHORTEST_STROKE
-    places, pieces = places[is_large[pieces]], pieces[is_large[pieces]]
     # Where nearly all pixels at this level are specks, as the zeros of a low dose are, a few lie together by chance.
-    if is_large.sum() > 5 * _MOST_STROKES or np.count_nonzero(pixels.ravel()[places] == level) <= 0.1 * clipped:
+    if not _LEAST_INK <= clipped <= 0.15 * pixels.size or _share_in_large_pieces(pixels, level, span) <= 0.1:
+        return []
+    ink = _is_ink(pixels, level, span)
+    places, pieces = _scattered_pieces(ink)
+    is_large = np.bincount(pieces) >= _LEAST_INK
+    places, pieces = places[is_large[pieces]], pieces[is_large[pieces]]
+    if is_large.sum() > 5 * _MOST_STROKES:
         return []
     strokes: list[Mark] = []
     for piece in np.flatnonzero(is_large):
@@ -85,6 +86,22 @@ def _strokes(pixels: np.ndarray, level: float, span: float) -> list[Mark]:
             strokes.append((box, ndimage.maximum_filter(filled if 2 * own.sum() > filled.sum() else own, 5)))
     drawn = sum(np.count_nonzero(pixels[box][stroke] == level) for box, stroke in strokes)
     return strokes if len(strokes) <= _MOST_STROKES and drawn > 0.1 * clipped else []
+
+
+def _is_ink(pixels: np.ndarray, level: float, span: float) -> np.ndarray:
+    return (pixels >= level - 0.04 * span) & (pixels <= level + 0.04 * span)
+
+
+def _share_in_large_pieces(pixels: np.ndarray, level: float, span: float) -> float:
+    """Estimate the share of the pixels at `level` that lie in enough ink for a stroke, from squares around some."""
+    places, steps = np.flatnonzero(pixels == level), np.arange(1 - _LEAST_INK, _LEAST_INK)
+    rows, columns = np.divmod(places[:: len(places) // _SAMPLED_PLACES + 1, None, None], pixels.shape[1])
+    rows, columns = rows + steps[:, None], columns + steps
+    inside = rows.clip(0, len(pixels) - 1), columns.clip(0, pixels.shape[1] - 1)
+    squares = _is_ink(pixels[inside], level, span) & (rows == inside[0]) & (columns == inside[1])
+    each_alone = np.pad(np.ones((1, 3, 3)), ((1, 1), (0, 0), (0, 0)))
+    pieces, middle = ndimage.label(squares, each_alone)[0], len(steps) // 2
+    return float(np.mean(np.bincount(pieces[squares])[pieces[:, middle, middle]] >= _LEAST_INK))
 
 
 def _scattered_pieces(ink: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

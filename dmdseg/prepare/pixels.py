@@ -64,7 +64,8 @@ def prepare(micrograph: Micrograph) -> Prepared:
 
     def convert(rows: slice) -> None:
         # In float64, or an offset of a million would cost the low bits.
-        scaled = (image[rows].astype(np.float64) - offset) / gain
+        scaled = np.subtract(image[rows], offset, dtype=np.float64)
+        scaled /= gain
         np.clip(scaled if valid is None else np.where(valid[rows], scaled, 0), -1e6, 1e6, out=pixels[rows])
 
     each(convert, strips(len(image), 4 * image.shape[1]))
@@ -123,7 +124,8 @@ def _levels(image: np.ndarray, valid: np.ndarray | None) -> tuple[float, float, 
     """Return the low, middle and high values, leaving out a few outliers at each end."""
     step = max(1, image.size // _SAMPLE_PIXELS) | 1
     sample = image.flat[::step] if valid is None else image.flat[::step][valid.flat[::step]]
-    sample = np.sort(sample if len(sample) or valid is None else image[valid])
+    # NumPy sorts floats several times faster than 16-bit numbers.
+    sample = np.sort((sample if len(sample) or valid is None else image[valid]).astype(float))
     outliers = min(max(len(sample) // 2000, 32), len(sample) // 50)
     low, middle, high = (float(sample[i]) for i in (outliers, len(sample) // 2, -1 - outliers))
     return (low, middle, high) if high > low else (float(sample[0]), middle, float(sample[-1]))

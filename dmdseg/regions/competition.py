@@ -61,12 +61,20 @@ def _same_region_beside(
     # With a spare column and row, no step wraps round into a cell.
     width, size = shape[1] + 1, (shape[0] + 1) * (shape[1] + 1)
     codes = regions * size + cells + cells // shape[1]
-    padded, allies = np.append(codes, [-1, -1, -1]), np.empty((len(steps), len(codes)), np.int32)
-    for down in (-1, 0, 1):
-        # The three in a row follow each other, so one search finds them all.
-        at = np.searchsorted(codes, codes + down * width - 1)
-        for across in (-1, 0, 1):
-            found = padded.take(at) == codes + down * width + across
-            allies[(steps == (down, across)).all(axis=1)] = np.where(found, at, len(codes))
-            at += found
-    return allies
+    padded, bids, nobody = np.append(codes, [-1, -1, -1]), np.arange(len(codes)), len(codes)
+    row_of = {(down, across): row for row, (down, across) in enumerate(steps.tolist())}
+    allies = np.full((len(steps), len(codes) + 1), nobody)
+
+    def link(down: int, across: int, at: np.ndarray) -> np.ndarray:
+        """Link both ways the bids that lie `at` a step from each other. Returns where the next across would be."""
+        found = padded.take(at) == codes + (down * width + across)
+        allies[row_of[down, across], :-1] = others = np.where(found, at, nobody)
+        allies[row_of[-down, -across]][others] = bids
+        return at + found
+
+    link(0, 1, bids + 1)
+    # The three below follow each other, so one search finds them all.
+    at = np.searchsorted(codes, codes + width - 1)
+    for across in (-1, 0, 1):
+        at = link(1, across, at)
+    return np.ascontiguousarray(allies[:, :-1])

@@ -1,5 +1,7 @@
 """The region stage, and all that it finds before a number of regions is chosen."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from dmdseg.features.analysis import Analysis
@@ -10,6 +12,7 @@ from dmdseg.regions.hierarchy import GivenHierarchy, Hierarchy, RegionHierarchy,
 from dmdseg.regions.merging import find_regions
 from dmdseg.regions.partition import Partition
 from dmdseg.regions.review import outlined, upheld
+from dmdseg.regions.verdicts import Verdicts, judge
 from dmdseg.runtime import progress
 from dmdseg.spectra.lattice import Lattice
 from dmdseg.spectra.survey import survey
@@ -22,11 +25,18 @@ class Findings:
     analysis: Analysis
     partition: Partition
     cues: Cues | None  # None if the regions were given
+    verdicts: Verdicts | None  # on the partition's boundaries; the same
     hierarchy: Hierarchy
     supported: int  # the number of regions that the image gives reason for
 
     def full_size(self, runs: Runs) -> Runs:
         return runs.placed(self.analysis.footprint.box, self.analysis.footprint.shape)
+
+    def settled_on(self, runs: Runs) -> "Findings":
+        """Make a label map's regions the partition, so that what follows need not survey or judge them again."""
+        partition = self.surveyed(runs)
+        is_judged = self.cues is None or np.array_equal(partition.labels, self.partition.labels)
+        return replace(self, partition=partition, verdicts=self.verdicts if is_judged else judge(partition, self.cues))
 
     def surveyed(self, runs: Runs, count: int | None = None) -> Partition:
         """Return the cells and the waves of a label map's regions, or of the first `count`."""
@@ -41,9 +51,10 @@ def find(analysis: Analysis) -> Findings:
     progress.begin("regions")
     partition, cues = find_regions(analysis.canvas, analysis.features)
     progress.begin("boundaries")
-    regions, partition = upheld(outlined(partition, analysis.footprint.valid), partition, cues, analysis.features)
+    regions = outlined(partition, analysis.footprint.valid)
+    regions, partition, verdicts = upheld(regions, partition, cues, analysis.features)
     hierarchy = RegionHierarchy(analysis.canvas, analysis.features, regions)
-    return Findings(analysis, partition, cues, hierarchy, regions.count)
+    return Findings(analysis, partition, cues, verdicts, hierarchy, regions.count)
 
 
 def take_as_given(analysis: Analysis, regions: Runs) -> Findings:
@@ -51,4 +62,4 @@ def take_as_given(analysis: Analysis, regions: Runs) -> Findings:
     labels = cell_labels(regions, analysis.canvas.grid)
     waves = survey(analysis.canvas, labels, np.arange(regions.count))
     partition = Partition(analysis.canvas, labels, waves, np.zeros(regions.count))
-    return Findings(analysis, partition, None, GivenHierarchy(regions), regions.count)
+    return Findings(analysis, partition, None, None, GivenHierarchy(regions), regions.count)

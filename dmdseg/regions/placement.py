@@ -9,7 +9,7 @@ from dmdseg.grids.runs import Runs, label_type
 from dmdseg.grids.separable import Separable
 from dmdseg.regions.partition import Partition
 from dmdseg.regions.prediction import REACH, bid
-from dmdseg.runtime.threads import over_regions, strips
+from dmdseg.runtime.threads import each, over_regions, strips
 
 # All in cells, which are about one period wide.
 _EVIDENCE_BLUR = 0.4
@@ -111,18 +111,19 @@ def _to_pixels(dots: np.ndarray, lead: np.ndarray, factor: int) -> np.ndarray:
     pixels = repeat(dots, factor)
     if factor == 1:
         return pixels
-    rows, columns = np.nonzero(on_boundary(dots))
+    rows, columns = np.divmod(np.flatnonzero(on_boundary(dots)), dots.shape[1])
     position = (np.arange(factor) + 0.5) / factor - 0.5
     along = np.clip(1 - np.abs(position - np.array([[-1], [0], [1]])), 0, None)
     weights = np.einsum("ay,bx->abyx", along, along).reshape(9, -1).astype(np.float32)
     down, across = np.indices((3, 3)).reshape(2, 9) - 1
-    for part in strips(len(rows), 9 * max(factor**2, 9)):
-        near = (
-            (rows[part, None] + down).clip(0, len(dots) - 1),
-            (columns[part, None] + across).clip(0, dots.shape[1] - 1),
-        )
-        names = dots[near]
-        support = ((names[:, :, None] == names[:, None, :]) * (lead[near] + 1e-6)[:, None, :]) @ weights
+
+    def refine(part: slice) -> None:
+        near_rows = (rows[part, None] + down).clip(0, len(dots) - 1)
+        near = near_rows * dots.shape[1] + (columns[part, None] + across).clip(0, dots.shape[1] - 1)
+        names = dots.take(near)
+        support = ((names[:, :, None] == names[:, None, :]) * (lead.take(near) + 1e-6)[:, None, :]) @ weights
         chosen = np.take_along_axis(names, support.argmax(axis=1), axis=1)
         blocks(pixels, factor)[rows[part], columns[part]] = chosen.reshape(-1, factor, factor)
+
+    each(refine, strips(len(rows), 9 * max(factor**2, 9)))
     return pixels

@@ -7,11 +7,10 @@ Unlike magnitudes over a window, this uses the lattice's phase, and so resolves 
 from itertools import pairwise
 
 import numpy as np
-from scipy import sparse
 
 from dmdseg.grids.graph import group_medians, on_boundary
 from dmdseg.grids.resample import blocks, gather_blocks, pool
-from dmdseg.grids.windows import around, square, windows
+from dmdseg.grids.windows import around, hollow_windows, square
 from dmdseg.records import record
 from dmdseg.regions.partition import Partition
 from dmdseg.runtime.threads import each
@@ -90,8 +89,8 @@ class _Bidder:
     def of(cls, partition: Partition, regions: np.ndarray, cells: np.ndarray, parts: int) -> "_Bidder":
         canvas, labels = partition.canvas, partition.labels
         own = np.flatnonzero(labels.ravel()[cells] == regions)
-        own_bid = np.full(labels.size, -1, np.int32)
-        own_bid[cells[own]] = own
+        own_bid = np.full(labels.shape, -1, np.int32)
+        own_bid.ravel()[cells[own]] = own
         waves, crystalline = partition.waves, partition.waves.crystalline
         shrinkage = (2 * waves.noise / (waves.amplitudes**2 * canvas.grid.cell**2 + 1e-30)).astype(np.float32)
         amorphous = np.append(~crystalline, False)[labels]
@@ -108,22 +107,20 @@ def _costs(bidder: _Bidder, regions: np.ndarray, cells: np.ndarray, first: int) 
     grid, parts, floor = canvas.grid, bidder.parts, bidder.floor
     own, cover = labels.ravel()[cells] == regions, canvas.cell_cover.ravel()[cells]
     trust = np.where(bidder.on_boundary.ravel()[cells], np.float32(RIM_WEIGHT), np.float32(1))
-    nearby = windows(labels, cells, regions, _FIT_BLUR, hollow=True)
-    # A cell that makes no bid gets row -1, and the last of these weights.
-    rows = np.maximum(bidder.own_bid.take(nearby.indices) - first, -1)
-    weights = nearby.data * np.append(trust, np.float32(0)).take(rows)
-    nearby = sparse.csr_array((weights, np.maximum(rows, 0), nearby.indptr), shape=(len(cells), len(cells)))
+    bids_of_region = first + np.searchsorted(regions, regions[0] + np.arange(regions[-1] - regions[0] + 2))
+    spans = bids_of_region.astype(np.int32)[regions - regions[0] + np.array([[0], [1]])]
+    nearby = hollow_windows(bidder.own_bid, cells, spans, _FIT_BLUR)
+    weight = nearby @ (trust * cover)
 
     def averaged(values: np.ndarray) -> np.ndarray:
         """Far from any of the region's cells, the cell can only be compared with itself."""
-        return (nearby @ (values * cover).astype(np.float32) + 1e-4 * values) / (weight + 1e-4)
+        return (nearby @ (values * cover * trust).astype(np.float32) + 1e-4 * values) / (weight + 1e-4)
 
-    weight = nearby @ cover
     local = CellWaves(canvas, waves, regions, cells)
-    fitted = (nearby @ local.amplitudes().view(np.float32)).view(np.complex64)
-    fitted /= weight[:, None] + bidder.shrinkage[regions, : local.count] + np.float32(1e-3)
-    at_rim = bidder.near_amorphous.ravel()[cells]
-    left = local.without(fitted * np.where(at_rim, np.float32(_FADING), np.float32(1))[:, None])
+    fitted = (nearby @ (local.amplitudes().view(np.float32) * trust[:, None])).view(np.complex64)
+    fading = np.where(bidder.near_amorphous.ravel()[cells], np.float32(_FADING), np.float32(1))
+    fitted *= fading[:, None] / (bidder.shrinkage[:, : local.count].take(regions, axis=0) + (weight + 1e-3)[:, None])
+    left = local.without(fitted)
     left *= left
     whole = np.einsum("cs->c", left) / (grid.cell**2 * np.maximum(cover, 1e-3)) + floor
     # A geometric mean, so that a few cells of crystal among the fitted ones do not make vacuum look loud.

@@ -145,7 +145,7 @@ def _read_both_sides(
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """Return three of (claims, waves): each side's power along the boundary, and the noise of their difference."""
     claim, cells = claims.of_window, claims.ends.T.ravel()
-    seen = windows(labels, cells, labels.ravel()[cells], sigma)
+    seen = windows(labels, cells, sigma)
     seen.data *= np.where(rims.take(seen.indices), np.float32(RIM_WEIGHT), np.float32(1))
     covered = seen.data * canvas.cell_cover.ravel()[seen.indices]
     window = np.repeat(np.arange(len(cells)), np.diff(seen.indptr))

@@ -16,6 +16,7 @@ Outcome = TypeVar("Outcome")
 THREADS_VARIABLE = "DMDSEG_THREADS"
 _STRIP_PIXELS = 1 << 19
 _WORTH_A_THREAD = 5000
+_AT_A_TIME = 4
 # Past this, the Python between the kernels is what limits the speed.
 _MOST_THREADS = 8
 
@@ -34,17 +35,9 @@ def _thread_count() -> int:
 
 def stream(work: Callable[[Item], Outcome], items: Iterable[Item]) -> Iterator[Outcome]:
     """Yield `work(item)` in order, with only a few outcomes in memory at a time."""
-    count = _thread_count()
-    if count == 1:
-        yield from map(work, items)
-        return
     waiting = iter(items)
-    with ThreadPoolExecutor(count) as pool:
-        running = [pool.submit(work, item) for item in islice(waiting, 2 * count)]
-        while running:
-            outcome = running.pop(0).result()
-            running.extend(pool.submit(work, item) for item in islice(waiting, 1))
-            yield outcome
+    while some := list(islice(waiting, _AT_A_TIME * _thread_count())):
+        yield from each(work, some)
 
 
 def each(work: Callable[[Item], Outcome], items: Iterable[Item]) -> list[Outcome]:

@@ -22,17 +22,20 @@ class Lattice:
     # The logarithm of the power between the peaks, at a few radii, less its mean.
     halo: np.ndarray = field(default_factory=lambda: np.zeros(len(HALO_RADII)))
 
+    @classmethod
+    def joined(cls, lattices: list["Lattice"]) -> "Lattice":
+        """Put the waves of many end to end, so that they can be converted at once."""
+        parts = [cls(), *lattices]
+        return cls(np.concatenate([p.frequencies for p in parts]), np.concatenate([p.amplitudes for p in parts]))
+
     def __bool__(self) -> bool:
         return len(self.amplitudes) > 0
 
 
 def lattices_of(canvas: Canvas, waves: Waves) -> list[Lattice]:
-    amplitudes = waves.recorded(canvas)
-    lattices = []
-    for frequencies, own, kept, variance, halo in zip(
-        waves.frequencies, amplitudes, waves.certain, waves.variance, waves.halo, strict=True
-    ):
-        order = np.flatnonzero(kept)[np.argsort(-own[kept], kind="stable")]
-        share = min(float(own[kept] @ own[kept] / (2 * variance + 1e-30)), 1.0)
-        lattices.append(Lattice(frequencies[order], own[order], share, halo - halo.mean()))
-    return lattices
+    amplitudes, counts = waves.recorded(canvas) * waves.certain, waves.certain.sum(axis=1).tolist()
+    shares = np.minimum(np.sum(amplitudes**2, axis=1) / (2 * waves.variance + 1e-30), 1.0).tolist()
+    order = np.arange(len(waves))[:, None], np.argsort(-amplitudes, axis=1, kind="stable")
+    halos = waves.halo - waves.halo.mean(axis=1, keepdims=True)
+    rows = zip(waves.frequencies[order], amplitudes[order], counts, shares, halos, strict=True)
+    return [Lattice(frequencies[:count], own[:count], share, halo) for frequencies, own, count, share, halo in rows]

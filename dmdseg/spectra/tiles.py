@@ -1,7 +1,6 @@
 """Cut regions out of the image, as tapered tiles in stacks that share a transform."""
 
 from bisect import bisect_left
-from dataclasses import dataclass
 from functools import lru_cache
 from itertools import product
 
@@ -27,7 +26,7 @@ _TAPER_CELLS = 4
 _NARROWEST = 3.5
 
 
-@dataclass(frozen=True)
+@record
 class Subject:
     """A region, and the equal tiles that stand for it."""
 
@@ -82,7 +81,8 @@ class Tiling:
                     room = 2 * _BATCH_SAMPLES
                 batches[-1].append(stack)
                 room -= samples * sum(len(subject.tiles) for subject in stack)
-        return batches
+        # Small regions take longest, so they should not be left to one thread at the end.
+        return batches[::-1]
 
     def _tiles(self, label: int) -> list[Box]:
         """Cover the region with equal tiles, the fullest first."""

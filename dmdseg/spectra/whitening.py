@@ -6,6 +6,7 @@ import numpy as np
 from scipy import fft, ndimage
 
 from dmdseg.grids.canvas import Canvas, Response
+from dmdseg.grids.graph import row_medians
 from dmdseg.grids.resample import grown, repeat
 from dmdseg.runtime.threads import stream
 from dmdseg.spectra.power import fast_length, power_spectra, rings
@@ -73,7 +74,8 @@ def _response(canvas: Canvas) -> Response:
     power = power_spectra(windows * np.outer(taper, taper))
     ring, per_cycle = rings(power.shape[1:])
     # Each window's median ignores its peaks. Their mean lets matter count for more than vacuum.
-    diffuse = np.array([np.median(power[:, ring == n], axis=1).mean() for n in range(per_cycle // 2 + 1)], float)
+    by_ring = (power.reshape(len(power), -1).compress(ring.ravel() == n, axis=1) for n in range(per_cycle // 2 + 1))
+    diffuse = np.array([row_medians(bins).mean() for bins in by_ring], float)
     if not diffuse.max() > 0:
         return Response()
     # What was taken out with the background must stay out.

@@ -1,6 +1,5 @@
 """Write label maps and mode images as TIFFs that open calibrated in Fiji."""
 
-import zlib
 from collections.abc import Iterable
 from pathlib import Path
 from typing import Any
@@ -10,6 +9,7 @@ import tifffile
 
 from dmdseg.grids.runs import Runs, label_type
 from dmdseg.writers.colours import PALETTE
+from dmdseg.writers.deflate import LEVEL, zlib
 
 PixelSize = tuple[float, float] | None
 
@@ -29,8 +29,8 @@ def write_labels(path: Path, labels: Runs, colours: np.ndarray, pixel_size_nm: P
     options = _calibrated(pixel_size_nm, 1, {"min": 0, "max": max(count, 255)})
 
     def write(kind: type, **options: Any) -> None:
-        tops = range(0, labels.shape[0], _STRIP_ROWS)
-        packed = (zlib.compress(labels[top : top + _STRIP_ROWS].astype(kind, copy=False).data, 1) for top in tops)
+        strips = (labels[top : top + _STRIP_ROWS] for top in range(0, labels.shape[0], _STRIP_ROWS))
+        packed = (zlib.compress(strip.astype(kind, copy=False).data, LEVEL) for strip in strips)
         options.update(shape=labels.shape, dtype=kind, compression="zlib", rowsperstrip=_STRIP_ROWS)
         tifffile.imwrite(path, packed, **options)
 

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from dmdseg.runtime.threads import each
-from dmdseg.segmentation import Segmentation
+from dmdseg.segmentation import Segmentation, class_runs, label_runs
 from dmdseg.writers import reports, tables
 from dmdseg.writers.colours import PALETTE
 from dmdseg.writers.label_tiff import write_labels
@@ -36,10 +36,10 @@ def write_segmentation(base: Path, source: str, result: Segmentation, wanted: Wa
     def label_maps() -> None:
         by_label = np.zeros(result.regions[-1].label, np.uint8)
         by_label[scene.names - 1] = scene.colours
-        write_labels(path(".labels.tif"), result.painted(scene.names.tolist()), by_label, size, wanted.label_format)
+        write_labels(path(".labels.tif"), label_runs(result), by_label, size, wanted.label_format)
         if result.parameters["classes"]:
             colours = np.arange(result.parameters["classes"] + 1) % len(PALETTE)
-            write_labels(path(".classes.tif"), result.class_runs(), colours, size, wanted.label_format)
+            write_labels(path(".classes.tif"), class_runs(result), colours, size, wanted.label_format)
 
     def regions() -> None:
         for kind in ("regions", "boundaries"):

@@ -65,7 +65,7 @@ class Overlay:
         labels = self._labels[seen]
         index = self._offsets.take(labels) + self._grey[seen]
         index[on_boundary(labels, self._line)] = len(self._table) - 1
-        picture = self._table.take(index, axis=0, mode="clip")
+        picture = _looked_up(self._table, index)
         if self._marks.parts is not None and self._is_inner is not None:
             parts = self._marks.parts[seen]
             touching = contacts(parts)
@@ -121,6 +121,12 @@ def _thickened(pixels: np.ndarray, shape: tuple[int, ...], line: int) -> tuple[n
     return (rows[:, None] + down).clip(0, shape[0] - 1).ravel(), (columns[:, None] + across).clip(
         0, shape[1] - 1
     ).ravel()
+
+
+def _looked_up(table: np.ndarray, index: np.ndarray) -> np.ndarray:
+    """Return `table[index]` for a table of RGB. NumPy takes four bytes at a time far faster than three."""
+    padded = np.pad(table, ((0, 0), (0, 1))).take(index, axis=0, mode="clip")
+    return np.stack([padded[..., channel] for channel in range(3)], axis=-1)
 
 
 def _tint_table(colours: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
