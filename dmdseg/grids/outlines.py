@@ -24,21 +24,20 @@ class Outlines:
     @classmethod
     def trace(cls, runs: Runs) -> "Outlines":
         corners, headings, inner, outer = _steps(runs)
-        width = runs.shape[1] + 1
-
-        def codes(corners: np.ndarray, headings: np.ndarray) -> np.ndarray:
-            return (corners[:, 0] * width + corners[:, 1]) * 4 + headings
-
-        order = np.argsort(codes(corners, headings))
-        corners, headings, inner, outer = corners[order], headings[order], inner[order], outer[order]
-        known, ends = codes(corners, headings), corners + _HEADINGS[headings]
-        following = np.zeros(len(known), np.intp)
-        # A right turn, tried last, wins: pixels that touch only at a corner are not joined there.
-        for turn in (-1, 0, 1):
-            wanted = codes(ends, (headings + turn) % 4)
-            found = np.searchsorted(known, wanted).clip(0, len(known) - 1)
-            following = np.where((known[found] == wanted) & (inner[found] == inner), found, following)
-        return cls(corners, headings, inner, outer, following)
+        strides = np.array([runs.shape[1] + 1, 1])
+        codes = corners * 4 + headings
+        order = np.argsort(codes, kind="stable")
+        known, corners, headings, inner, outer = (part[order] for part in (codes, corners, headings, inner, outer))
+        ends = corners + (_HEADINGS @ strides)[headings]
+        # The steps that leave a corner follow each other.
+        first = np.searchsorted(known, 4 * ends)
+        following, best_turn = np.zeros(len(known), np.intp), np.full(len(known), -1)
+        for step in (np.minimum(first + n, len(known) - 1) for n in range(4)):
+            turn = (headings[step] - headings + 1) & 3
+            # The sharpest right turn wins: pixels that touch only at a corner are not joined there.
+            better = (corners[step] == ends) & (inner[step] == inner) & (turn > best_turn)
+            following[better], best_turn[better] = step[better], turn[better]
+        return cls(np.stack(np.divmod(corners, strides[0]), axis=1), headings, inner, outer, following)
 
     def smooth_steps(self) -> tuple[np.ndarray, np.ndarray]:
         """Return the pairs of labels along all boundaries, and the steps (y, x) of the curves that they follow."""
@@ -73,6 +72,7 @@ class Outlines:
 
 
 def _steps(runs: Runs) -> tuple[np.ndarray, ...]:
+    """Return the fields of `Outlines`, in no order, and with the corners as flat indices."""
     height, width = runs.shape
     # Rows of 0 above and below make the image's edge a boundary like any other.
     starts = np.concatenate([[0], runs.starts + width, [(height + 1) * width]])
@@ -83,13 +83,12 @@ def _steps(runs: Runs) -> tuple[np.ndarray, ...]:
     cuts, lengths = cuts[differ], lengths[differ]
     above, below = above[differ].repeat(lengths), below[differ].repeat(lengths)
     flat = (cuts - np.cumsum(lengths) + lengths).repeat(lengths) + np.arange(lengths.sum())
-    level = np.stack(np.divmod(flat, width), axis=1)
-
-    first = np.stack(np.divmod(runs.starts, width), axis=1)
-    last = first + runs.lengths[:, None] * (0, 1)
-    before = np.where(first[:, 1] > 0, np.roll(runs.labels, 1), 0)
-    after = np.where(last[:, 1] < width, np.roll(runs.labels, -1), 0)
-    corners = np.concatenate([level, last, level + (0, 1), first + (1, 0)])
+    # A row has one more corner than pixels.
+    level, first = flat + flat // width, runs.starts + runs.starts // width
+    last = first + runs.lengths
+    before = np.where(runs.starts % width > 0, np.roll(runs.labels, 1), 0)
+    after = np.where(last % (width + 1) < width, np.roll(runs.labels, -1), 0)
+    corners = np.concatenate([level, last, level + 1, first + width + 1])
     headings = np.repeat(np.arange(4), [len(level), len(last)] * 2)
     inner = np.concatenate([below, runs.labels, above, runs.labels])
     outer = np.concatenate([above, after, below, before])

@@ -9,6 +9,7 @@ from dmdseg.grids.graph import group_medians, nearest_inside
 from dmdseg.grids.resample import pool
 from dmdseg.records import record
 from dmdseg.regions.partition import Partition
+from dmdseg.runtime.threads import each
 
 # The least step that counts, for each cue: of brightness, in units of the local contrast; of the logarithm of that
 # contrast; of skewness; and of the pattern, in which unrelated lattices lie about 1 apart.
@@ -59,7 +60,8 @@ def _leading_pattern(patterns: np.ndarray, labels: np.ndarray, core: np.ndarray,
     projected = np.zeros(labels.shape, np.float32)
     roomy = crystalline & (np.bincount(core[core >= 0], minlength=len(crystalline)) >= 4 * _LAG**2)
     boxes = ndimage.find_objects(labels + 1)
-    for label in np.flatnonzero(roomy):
+
+    def project(label: int) -> None:
         box = boxes[label]
         whole = tuple(slice(s.start, s.stop - (s.stop - s.start) % _LAG) for s in box)
         inside = pool(core[whole] == label, _LAG) == 1
@@ -67,6 +69,8 @@ def _leading_pattern(patterns: np.ndarray, labels: np.ndarray, core: np.ndarray,
             blocks = pool(np.moveaxis(patterns[whole], 2, 0), _LAG)[:, inside]
             own = labels[box] == label
             projected[box][own] = (patterns[box] @ np.linalg.eigh(np.cov(blocks))[1][:, -1].astype(np.float32))[own]
+
+    each(project, np.flatnonzero(roomy))
     return projected
 
 

@@ -37,12 +37,9 @@ def split_at_steps(partition: Partition, cues: Cues) -> np.ndarray:
 
     parts, limit = ward_patches(values, _PATCH_COST, inside), _PATCH_COST
     while True:
-        pairs, case = judge_steps(cues, parts, crystalline[origins(parts)])
-        # A crystal's layer may go on beyond the image. A strip of noise along its edge is given no such benefit.
-        thin = (
-            np.where(crystalline[origins(parts)], widths(parts + 1)[1:], widths(np.pad(parts + 1, 1))[1:])
-            < NARROWEST_LAYER
-        )
+        is_crystal = crystalline[origins(parts)]
+        pairs, case = judge_steps(cues, parts, is_crystal)
+        thin = _widths(parts, is_crystal) < NARROWEST_LAYER
         weak = pairs[((case.max(axis=1) < 1) & ~at_corners(parts)) | thin[pairs].any(axis=1)]
         if not len(weak):
             break
@@ -54,3 +51,9 @@ def split_at_steps(partition: Partition, cues: Cues) -> np.ndarray:
         own = parents[box] == parent
         labels[box][own] = partition.count + parts[box][*nearest_inside(core[box] == parent)][own]
     return labels
+
+
+def _widths(parts: np.ndarray, is_crystal: np.ndarray) -> np.ndarray:
+    """A crystal's layer may go on beyond the image. A strip of noise along its edge is given no such benefit."""
+    open_ended = widths(parts + 1)[1:]
+    return open_ended if is_crystal.all() else np.where(is_crystal, open_ended, widths(np.pad(parts + 1, 1))[1:])
