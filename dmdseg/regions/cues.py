@@ -70,7 +70,7 @@ def _leading_pattern(patterns: np.ndarray, labels: np.ndarray, core: np.ndarray,
             own = labels[box] == label
             projected[box][own] = (patterns[box] @ np.linalg.eigh(np.cov(blocks))[1][:, -1].astype(np.float32))[own]
 
-    each(project, np.flatnonzero(roomy))
+    each(project, np.flatnonzero(roomy).tolist())
     return projected
 
 
