@@ -35,7 +35,7 @@ def find_bands(partition: Partition, verdicts: Verdicts) -> np.ndarray:
     by_reflections = np.isin(np.arange(len(area)), pairs[verdicts.reflections >= 1])
     bands |= ~by_reflections & (area < _LEAST_STEP_AREA)
     # A layer on its neighbour's lattice needs a layer's width, whatever else it touches.
-    by_step = pairs[verdicts.reflections < 1]
+    by_step = pairs[(verdicts.reflections < 1) & (verdicts.steps >= 1)]
     smaller = np.where(area[by_step[:, 0]] < area[by_step[:, 1]], *by_step.T)
     bands[smaller] |= width[smaller] < NARROWEST_LAYER
     # Of two that touch, the wider is spared for now: with the other's cells it may be wide enough.

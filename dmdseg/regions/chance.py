@@ -12,10 +12,9 @@ from dmdseg.grids.canvas import Canvas
 from dmdseg.grids.graph import adjacent_pairs, components
 from dmdseg.grids.resample import pool
 from dmdseg.regions.partition import Partition
-from dmdseg.spectra.waves import MOST_WAVES, CellWaves, Waves
+from dmdseg.spectra.lattice import CROSSED
+from dmdseg.spectra.waves import MOST_WAVES, PROOF, CellWaves, Waves
 
-# With more than this many times the proof needed, no host accounts for a lattice.
-_BEYOND_CHANCE = 6.0
 # In cells: the side of the blocks in which the host is read, about the size of a faint crystal.
 _SIDE = 5
 _FEWEST_BLOCKS, _MOST_BLOCKS = 12, 64
@@ -27,7 +26,7 @@ def without_chance_crystals(partition: Partition) -> Partition:
     pairs = adjacent_pairs(labels)
     pairs = np.concatenate([pairs, pairs[:, ::-1]])
     pairs = pairs[waves.crystalline[pairs[:, 0]] & ~waves.crystalline[pairs[:, 1]]]
-    pairs = pairs[waves.proof[pairs[:, 0]] < _BEYOND_CHANCE]
+    pairs = pairs[~_has_crossed_planes(waves[pairs[:, 0]])]
     # Each is put to its largest amorphous neighbour.
     pairs = pairs[np.argsort(-sizes[pairs[:, 1]], kind="stable")]
     pairs = pairs[np.unique(pairs[:, 0], return_index=True)[1]]
@@ -37,6 +36,13 @@ def without_chance_crystals(partition: Partition) -> Partition:
         return partition
     names = components(partition.count, *pairs[by_chance].T)
     return partition.revised(np.append(names, -1).astype(np.int32)[labels])
+
+
+def _has_crossed_planes(waves: Waves) -> np.ndarray:
+    """Curved fringes run straight here and there, as clearly as a crystal's. No host makes two sure sets at once."""
+    directions = np.arctan2(waves.frequencies[..., 0], waves.frequencies[..., 1])
+    clearest = np.take_along_axis(directions, waves.evidence.argmax(axis=1, keepdims=True), axis=1)
+    return np.any((np.abs(np.sin(directions - clearest)) > CROSSED) & (waves.evidence > PROOF), axis=1)
 
 
 def _blocks(inside: np.ndarray) -> np.ndarray:

@@ -6,7 +6,7 @@ import numpy as np
 
 from dmdseg.grids.canvas import Canvas
 from dmdseg.grids.cells import connected, dilated, dissolve
-from dmdseg.grids.graph import adjacent_pairs, at_corners, components, on_boundary
+from dmdseg.grids.graph import adjacent_pairs, components, on_boundary
 from dmdseg.grids.ward import ward_patches
 from dmdseg.regions.bands import find_bands
 from dmdseg.regions.chance import without_chance_crystals
@@ -16,7 +16,7 @@ from dmdseg.regions.joining import join, join_cheapest, ward_costs
 from dmdseg.regions.partition import Partition
 from dmdseg.regions.seeds import with_seeds
 from dmdseg.regions.splitting import split_at_steps
-from dmdseg.regions.verdicts import Verdicts, judge
+from dmdseg.regions.verdicts import Verdicts, find_alike, judge
 
 # Ward's cost up to which the features merge cells unexamined: that of two cells of unrelated lattices.
 PATCH_COST = 0.8
@@ -26,10 +26,6 @@ _LEAST_AREA = 6
 # Patches need a few rounds to grow into grains. Until then, every one is narrow.
 _ROUNDS_TO_GROW = 4
 _MOST_ROUNDS = 40
-# A boundary that has come and gone this often in one place only swings, and calls for no further round there.
-_MOST_FLIPS = 4
-# In units of the proof that a lattice needs: a crystal that is no mere scrap of a faint one.
-_WHOLE_GRAIN = 3.0
 
 
 def find_regions(canvas: Canvas, features: np.ndarray) -> tuple[Partition, Cues]:
@@ -66,12 +62,12 @@ def _try(proposal: np.ndarray, partition: Partition, features: np.ndarray, cues:
 
 def _settle(partition: Partition, features: np.ndarray, active: np.ndarray, cues: Cues | None = None) -> Partition:
     """Move boundaries, join what no test keeps apart and dissolve bands, until nothing is left to do."""
-    limit, flips = PATCH_COST, np.zeros(active.shape, np.uint8)
+    limit, has_moved = PATCH_COST, np.zeros(active.shape, bool)
     for turn in range(_MOST_ROUNDS):
         before = on_boundary(partition.labels)
         partition = _competed(partition, active)
         labels, verdicts = partition.labels, judge(partition, cues)
-        alike = _alike(partition, verdicts)
+        alike = find_alike(partition, verdicts)
         if cues is not None:
             partition = _stacked(partition, verdicts)
         if len(alike):
@@ -84,18 +80,12 @@ def _settle(partition: Partition, features: np.ndarray, active: np.ndarray, cues
                 labels = _whole(dissolve(features, labels, doomed))
             elif not len(alike) and turn > 1:
                 break
-        partition = partition.revised(labels)
-        moved = before != on_boundary(labels)
-        flips += moved
-        active = dilated(moved & (flips <= _MOST_FLIPS), 3)
+        after, partition = on_boundary(partition.labels), partition.revised(labels)
+        # A boundary that returns to where it has been only swings. One that breaks new ground may go further.
+        advanced, removed = (before != after) & ~has_moved, after != on_boundary(labels)
+        has_moved |= advanced
+        active = dilated(advanced | removed, 3)
     return partition
-
-
-def _alike(partition: Partition, verdicts: Verdicts) -> np.ndarray:
-    """Return the pairs to join. Two grains that meet only at a corner are two, however alike they are turned."""
-    unproven = verdicts.case < 1
-    grains = unproven & (partition.waves.proof[verdicts.pairs] > _WHOLE_GRAIN).all(axis=1)
-    return verdicts.pairs[unproven & ~(grains & at_corners(partition.labels)) if grains.any() else unproven]
 
 
 def _stacked(partition: Partition, verdicts: Verdicts) -> Partition:

@@ -2,14 +2,13 @@
 
 import numpy as np
 
-from dmdseg.grids.graph import at_corners
 from dmdseg.grids.runs import Runs
 from dmdseg.regions.cues import Cues
 from dmdseg.regions.hierarchy import cell_labels
 from dmdseg.regions.joining import partners, ward_costs
 from dmdseg.regions.partition import Partition
 from dmdseg.regions.placement import place_boundaries
-from dmdseg.regions.verdicts import Verdicts, judge
+from dmdseg.regions.verdicts import Verdicts, find_alike, judge
 
 # Smoothing moves a boundary off the cells where its step is largest, so this share of the step will do.
 _STEP_LEFT = 0.5
@@ -27,7 +26,7 @@ def upheld(regions: Runs, partition: Partition, cues: Cues, features: np.ndarray
         labels, count = cell_labels(regions, partition.canvas.grid), regions.count
         partition = partition.revised(labels, count, stale=0)
         verdicts = judge(partition, cues)
-        alike = verdicts.pairs[(verdicts.reflections < 1) & (verdicts.steps < _STEP_LEFT) & ~at_corners(labels)]
+        alike = find_alike(partition, verdicts, _STEP_LEFT)
         if len(alike):
             # Cells may touch across a masked line, and a region stays in one piece.
             alike = alike[np.isin(alike @ (count, 1), (regions.borders()[0] - 1) @ (count, 1))]

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from dmdseg.grids.graph import at_corners
 from dmdseg.records import record
 from dmdseg.regions.cues import BRIGHTNESS, POWER, Cues
 from dmdseg.regions.partition import Partition
@@ -11,6 +12,8 @@ from dmdseg.regions.steps import judge_steps
 # Thickness and bending make brightness wander in earnest, and with it the power of a glass. So once a boundary has
 # settled where the step is largest, it needs this many times the step that proposed it.
 _SETTLED_STEP = 1.4
+# In units of the proof that a lattice needs: a crystal that is no mere scrap of a faint one.
+_WHOLE_GRAIN = 3.0
 
 
 @record
@@ -39,3 +42,10 @@ def judge(partition: Partition, cues: Cues | None) -> Verdicts:
     steps[by_thickness, POWER] /= _SETTLED_STEP
     steps[:, BRIGHTNESS] /= _SETTLED_STEP
     return Verdicts(pairs, reflections, steps.max(axis=1), layers)
+
+
+def find_alike(partition: Partition, verdicts: Verdicts, least_step: float = 1.0) -> np.ndarray:
+    """Return the pairs to join. Two grains that meet only at a corner are two, however alike they are turned."""
+    unproven = (verdicts.reflections < 1) & (verdicts.steps < least_step)
+    grains = unproven & (partition.waves.proof[verdicts.pairs] > _WHOLE_GRAIN).all(axis=1)
+    return verdicts.pairs[unproven & ~(grains & at_corners(partition.labels)) if grains.any() else unproven]
