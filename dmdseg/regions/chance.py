@@ -15,6 +15,8 @@ from dmdseg.regions.partition import Partition
 from dmdseg.spectra.lattice import CROSSED
 from dmdseg.spectra.waves import MOST_WAVES, PROOF, CellWaves, Waves
 
+# With more than this many times the proof needed, from planes that cross, no host accounts for a lattice.
+_BEYOND_CHANCE = 6.0
 # In cells: the side of the blocks in which the host is read, about the size of a faint crystal.
 _SIDE = 5
 _FEWEST_BLOCKS, _MOST_BLOCKS = 12, 64
@@ -26,7 +28,7 @@ def without_chance_crystals(partition: Partition) -> Partition:
     pairs = adjacent_pairs(labels)
     pairs = np.concatenate([pairs, pairs[:, ::-1]])
     pairs = pairs[waves.crystalline[pairs[:, 0]] & ~waves.crystalline[pairs[:, 1]]]
-    pairs = pairs[~_has_crossed_planes(waves[pairs[:, 0]])]
+    pairs = pairs[~(_has_crossed_planes(waves) & (waves.proof > _BEYOND_CHANCE))[pairs[:, 0]]]
     # Each is put to its largest amorphous neighbour.
     pairs = pairs[np.argsort(-sizes[pairs[:, 1]], kind="stable")]
     pairs = pairs[np.unique(pairs[:, 0], return_index=True)[1]]
@@ -39,7 +41,7 @@ def without_chance_crystals(partition: Partition) -> Partition:
 
 
 def _has_crossed_planes(waves: Waves) -> np.ndarray:
-    """Curved fringes run straight here and there, as clearly as a crystal's. No host makes two sure sets at once."""
+    """Curved fringes run straight here and there, as clearly as a crystal's, but in one direction at a time."""
     directions = np.arctan2(waves.frequencies[..., 0], waves.frequencies[..., 1])
     clearest = np.take_along_axis(directions, waves.evidence.argmax(axis=1, keepdims=True), axis=1)
     return np.any((np.abs(np.sin(directions - clearest)) > CROSSED) & (waves.evidence > PROOF), axis=1)
