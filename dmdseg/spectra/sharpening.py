@@ -23,7 +23,7 @@ def sharpened(canvas: Canvas, labels: np.ndarray, waves: Waves) -> Waves:
     tiling, frequencies = Tiling(canvas, labels, wanted), waves.frequencies.copy()
 
     def measure(batch: Batch) -> None:
-        spectra = side_by_side([tiling.transform(subjects, as_recorded=True) for subjects in batch], canvas.grid.cell)
+        spectra = side_by_side([tiling.transform(tiles, as_recorded=True) for tiles in batch], canvas.grid.cell)
         regions = wanted[labels_in(batch)]
         owner, wave = np.nonzero(waves.amplitudes[regions])
         place = regions[owner], wave

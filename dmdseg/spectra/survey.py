@@ -24,7 +24,7 @@ def survey(canvas: Canvas, labels: np.ndarray, wanted: np.ndarray, one_tile: np.
     """Measure the `wanted` regions of a partition of the cells. The table has a row for each of them."""
 
     def measure(batch: Batch) -> Waves:
-        return _measure(canvas, [tiling.transform(subjects) for subjects in batch])
+        return _measure(canvas, [tiling.transform(tiles) for tiles in batch])
 
     tiling, waves = Tiling(canvas, labels, wanted), Waves.none(len(wanted))
     batches = tiling.batches(one_tile)

@@ -1,42 +1,47 @@
 """Cut regions out of the image, as tapered tiles in stacks that share a transform."""
 
-from bisect import bisect_left
 from functools import lru_cache
 from itertools import product
 
 import numpy as np
-from scipy import ndimage
 
+from dmdseg.grids.boxes import bounding_boxes, flat_indices
 from dmdseg.grids.canvas import Canvas
 from dmdseg.grids.cells import deepest, depths
-from dmdseg.grids.resample import scaled
+from dmdseg.grids.graph import grouped
 from dmdseg.records import record
 from dmdseg.spectra.power import Spectra, fast_length, power_spectra
 from dmdseg.spectra.whitening import unwhitened
-
-Box = tuple[slice, ...]
 
 TILE_SAMPLES = 512
 _MOST_TILES = 4
 _BATCH_SAMPLES = 1 << 19
 # Boxes of cells are rounded up to these sides, so that many regions share a transform.
-_SIDES = (4, 6, 8, 12, 16, 24, 32, 40, 48, 56, 64, 80, 96, 128, 192, 256, 384, 512)
+_SIDES = np.array([4, 6, 8, 12, 16, 24, 32, 40, 48, 56, 64, 80, 96, 128, 192, 256, 384, 512])
 _TAPER_CELLS = 4
 # In cells. A peak that is drawn out further than one of a region this narrow is a streak.
 _NARROWEST = 3.5
 
 
 @record
-class Subject:
-    """A region, and the equal tiles that stand for it."""
+class Tiles:
+    """Boxes of cells, sorted by the region that they stand for. Those of one region are equal in shape."""
 
-    label: int
-    tiles: list[Box]
-    ramp: float  # the depth in cells at which its taper reaches 1
+    labels: np.ndarray
+    corners: np.ndarray  # (tiles, 2)
+    shapes: np.ndarray  # (tiles, 2)
+
+    def __getitem__(self, chosen: np.ndarray) -> "Tiles":
+        return Tiles(self.labels[chosen], self.corners[chosen], self.shapes[chosen])
+
+    @property
+    def owners(self) -> np.ndarray:
+        """Number the regions from 0."""
+        return np.cumsum(np.diff(self.labels, prepend=-1) > 0) - 1
 
 
-# What a thread takes at a time. The subjects of each inner list share a transform.
-Batch = list[list[Subject]]
+# What a thread takes at a time. The tiles of each item share a transform.
+Batch = list[Tiles]
 
 
 @record
@@ -58,75 +63,81 @@ class Tiling:
         names = np.full(max(labels.max(), wanted.max(initial=0)) + 2, -1, np.int32)
         names[wanted] = np.arange(len(wanted))
         self._canvas, self._labels = canvas, np.where(canvas.cell_cover > 0.5, names.take(labels), -1)
-        self._boxes = ndimage.find_objects(self._labels + 1)
-        self._depth = depths(np.pad(self._labels, 1, constant_values=-1), _TAPER_CELLS)[1:-1, 1:-1]
+        self._depth = depths(np.pad(self._labels, 1, constant_values=-1), _TAPER_CELLS)[1:-1, 1:-1].copy()
         held = self._labels >= 0
         self._ramps = ((deepest(self._labels[held], self._depth[held]) + 1) / 2).clip(1) if held.any() else np.empty(0)
 
     def batches(self, one_tile: np.ndarray | None = None) -> list[Batch]:
         """Group the regions that have cells into stacks, and those into batches that fit the cache."""
-        by_shape: dict[tuple[int, ...], list[Subject]] = {}
-        for label in (label for label, box in enumerate(self._boxes) if box):
-            most = 1 if one_tile is not None and one_tile[label] else _MOST_TILES
-            subject = Subject(label, self._tiles(label)[:most], self._ramps[label])
-            by_shape.setdefault(_rounded(subject.tiles[0]), []).append(subject)
+        tiles = self._tiles(one_tile)
+        sides = _rounded(tiles.shapes)
+        kinds, kind = grouped(sides @ (_SIDES[-1] + 1, 1))
+        cells = np.prod(np.divmod(kinds, _SIDES[-1] + 1), axis=0)
         batches: list[Batch] = []
         room = 0
-        for (rows, columns), subjects in sorted(by_shape.items(), key=lambda item: -item[0][0] * item[0][1]):
-            samples = rows * columns * self._canvas.grid.cell**2
-            step = max(1, _BATCH_SAMPLES // samples)
-            for stack in (subjects[start : start + step] for start in range(0, len(subjects), step)):
-                if samples * len(stack) > room:
+        for chosen in np.argsort(-cells, kind="stable"):
+            alike, samples = tiles[kind == chosen], int(cells[chosen]) * self._canvas.grid.cell**2
+            turn = alike.owners // max(1, _BATCH_SAMPLES // samples)
+            for stack in (alike[turn == number] for number in range(turn[-1] + 1)):
+                if samples * (stack.owners[-1] + 1) > room:
                     batches.append([])
                     room = 2 * _BATCH_SAMPLES
                 batches[-1].append(stack)
-                room -= samples * sum(len(subject.tiles) for subject in stack)
+                room -= samples * len(stack.labels)
         # Small regions take longest, so they should not be left to one thread at the end.
         return batches[::-1]
 
-    def _tiles(self, label: int) -> list[Box]:
-        """Cover the region with equal tiles, the fullest first."""
-        box, most = self._boxes[label], max(TILE_SAMPLES // self._canvas.grid.cell, 4)
-        if max(_shape(box)) <= most:
-            return [box]
-        spans = []
-        for part, length in zip(box, _shape(box), strict=True):
-            count = -(-length // most)
-            size = -(-length // count)
-            spans.append([slice(at, at + size) for at in np.linspace(part.start, part.stop - size, count).astype(int)])
-        filled = [(np.count_nonzero(self._labels[tile] == label), tile) for tile in product(*spans)]
-        return [tile for cells, tile in sorted(filled, key=lambda item: -item[0]) if cells]
+    def _tiles(self, one_tile: np.ndarray | None) -> Tiles:
+        """A small region's box is its tile."""
+        most = max(TILE_SAMPLES // self._canvas.grid.cell, 4)
+        labels, corners, shapes = bounding_boxes(self._labels)
+        is_large = shapes.max(axis=1, initial=0) > most
+        rows = [np.column_stack([labels, corners, shapes])[~is_large]]
+        for label, corner, shape in zip(labels[is_large], corners[is_large], shapes[is_large], strict=True):
+            count = 1 if one_tile is not None and one_tile[label] else _MOST_TILES
+            rows.append(self._covering(label, corner, shape, most)[:count])
+        table = np.concatenate(rows)
+        table = table[np.argsort(table[:, 0], kind="stable")]
+        return Tiles(table[:, 0], table[:, 1:3], table[:, 3:])
 
-    def transform(self, subjects: list[Subject], as_recorded: bool = False) -> Stack:
-        cell, tiles = self._canvas.grid.cell, [tile for subject in subjects for tile in subject.tiles]
-        owners = np.repeat(np.arange(len(subjects)), [len(subject.tiles) for subject in subjects])
-        weights, patches = self._tapers(subjects)
+    def _covering(self, label: int, corner: np.ndarray, shape: np.ndarray, most: int) -> np.ndarray:
+        """Cover a large region with equal tiles, the fullest first. Each is a row: label, corner and shape."""
+        counts = -(-shape // most)
+        height, width = size = -(-shape // counts)
+        starts = (np.linspace(*span).astype(int) for span in zip(corner, corner + shape - size, counts, strict=True))
+        tiles = np.array([(label, top, left, height, width) for top, left in product(*starts)])
+        cells = np.array(
+            [np.count_nonzero(self._labels[y : y + height, x : x + width] == label) for y, x in tiles[:, 1:3]]
+        )
+        return tiles[np.argsort(-cells, kind="stable")[: np.count_nonzero(cells)]]
+
+    def transform(self, tiles: Tiles, as_recorded: bool = False) -> Stack:
+        cell, owners = self._canvas.grid.cell, tiles.owners
+        weights, patches = self._tapers(tiles)
         squares = np.bincount(owners, np.einsum("nyx,nyx->n", patches, patches))
         area = np.bincount(owners, np.einsum("nyx->n", patches).astype(float) ** 2) / squares
-        for patch, tile in zip(patches, tiles, strict=True):
-            box = scaled(tile, cell)
-            samples = unwhitened(self._canvas, box) if as_recorded else self._canvas.samples[box]
-            patch[: samples.shape[0], : samples.shape[1]] *= samples
-        padded = (side * cell + min(side * cell // 4, 3 * cell) for side in _rounded(tiles[0]))
+        boxes = (np.hstack([tiles.corners, tiles.shapes]) * cell).tolist()
+        for patch, (top, left, height, width) in zip(patches, boxes, strict=True):
+            box = slice(top, top + height), slice(left, left + width)
+            patch[:height, :width] *= unwhitened(self._canvas, box) if as_recorded else self._canvas.samples[box]
+        padded = (side * cell + min(side * cell // 4, 3 * cell) for side in _rounded(tiles.shapes[0]).tolist())
         power = _added_up(power_spectra(patches, tuple(map(fast_length, padded))), owners)
         power /= squares.astype(np.float32)[:, None, None]
 
         which, rows, columns = np.nonzero(weights)
-        weights = weights[which, rows, columns]
-        places = np.array([(top.start, left.start) for top, left in tiles])[which] + np.stack([rows, columns], axis=1)
-        return Stack(power, area, owners[which], which, places, weights)
+        places = tiles.corners[which] + np.stack([rows, columns], axis=1)
+        return Stack(power, area, owners[which], which, places, weights[which, rows, columns])
 
-    def _tapers(self, subjects: list[Subject]) -> tuple[np.ndarray, np.ndarray]:
+    def _tapers(self, tiles: Tiles) -> tuple[np.ndarray, np.ndarray]:
         """Return the weights of the tiles' cells, and those of their samples, which fall to 0 at the region's edge."""
-        tiles = [(subject, tile) for subject in subjects for tile in subject.tiles]
-        rows, columns = map(max, zip(*(_shape(subject.tiles[0]) for subject in subjects), strict=True))
-        inwards = np.zeros((len(tiles), rows, columns), np.float32)
-        for distance, (subject, tile) in zip(inwards, tiles, strict=True):
-            own, depth = self._labels[tile] == subject.label, self._depth[tile]
-            within = depth if len(subject.tiles) == 1 else np.minimum(depth, _depth_in_box(own.shape))
-            distance[: own.shape[0], : own.shape[1]] = (within + 0.5) * own
-        ramps = np.array([subject.ramp for subject, _ in tiles], np.float32)[:, None, None]
-        weights, cell = np.sin(np.pi / 2 * np.minimum(inwards / ramps, 1)) ** 2, self._canvas.grid.cell
+        (rows, columns), cell = tiles.shapes.max(axis=0).tolist(), self._canvas.grid.cell
+        cells = flat_indices(tiles.corners, (rows, columns), self._labels.shape)
+        in_tile = _depth_in_boxes(tiles.shapes)
+        own = (self._labels.take(cells) == tiles.labels[:, None, None]) & (in_tile >= 0)
+        depth, is_part = self._depth.take(cells), np.bincount(tiles.owners)[tiles.owners] > 1
+        depth[is_part] = np.minimum(depth[is_part], in_tile[is_part])
+        ramps = self._ramps[tiles.labels].astype(np.float32)[:, None, None]
+        weights = np.sin(np.pi / 2 * np.minimum((depth + np.float32(0.5)) * own / ramps, 1)) ** 2
         tapers = _enlarger(rows, cell) @ weights @ _enlarger(columns, cell).T
         # Half of a rim cell's weight is what interpolation leaves on the edge itself.
         tapers -= np.sin(np.pi / 4 / ramps) ** 2 / 2
@@ -134,7 +145,7 @@ class Tiling:
 
 
 def labels_in(batch: Batch) -> np.ndarray:
-    return np.array([subject.label for subjects in batch for subject in subjects])
+    return np.concatenate([np.unique(tiles.labels) for tiles in batch])
 
 
 def side_by_side(stacks: list[Stack], cell: int) -> Spectra:
@@ -171,16 +182,14 @@ def _added_up(power: np.ndarray, owners: np.ndarray) -> np.ndarray:
     return sums
 
 
-def _shape(box: Box) -> tuple[int, int]:
-    return box[0].stop - box[0].start, box[1].stop - box[1].start
+def _rounded(sides: np.ndarray) -> np.ndarray:
+    return _SIDES[np.searchsorted(_SIDES, sides)]
 
 
-def _rounded(box: Box) -> tuple[int, ...]:
-    return tuple(_SIDES[bisect_left(_SIDES, side)] for side in _shape(box))
-
-
-def _depth_in_box(shape: tuple[int, ...]) -> np.ndarray:
-    return np.minimum.outer(*(np.minimum(np.arange(n), np.arange(n)[::-1]) for n in shape))
+def _depth_in_boxes(shapes: np.ndarray) -> np.ndarray:
+    """Return (boxes, rows, columns): the cells between each cell and its box's edge, and less than 0 beyond that."""
+    down, across = (np.minimum(np.arange(n.max()), n[:, None] - 1 - np.arange(n.max())) for n in shapes.T)
+    return np.minimum(down[:, :, None], across[:, None])
 
 
 @lru_cache(maxsize=128)
