@@ -6,7 +6,6 @@ import json
 import os
 import secrets
 from collections.abc import Iterable, Sequence
-from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -32,11 +31,12 @@ def phase_text(match: dict[str, Any]) -> str:
 def as_json(content: dict[str, Any]) -> bytes:
     """Indented, but a long list has an item a line: Python indents ten times more slowly than it encodes."""
 
+    in_a_line, indented = (json.JSONEncoder(ensure_ascii=False, allow_nan=False, indent=n).encode for n in (None, 1))
+
     def encoded(value: Any) -> str:
-        dump = partial(json.dumps, ensure_ascii=False, allow_nan=False)
         if isinstance(value, list) and len(value) > _LONG_LIST:
-            return "[\n  " + ",\n  ".join(map(dump, value)) + "\n ]"
-        return dump(value, indent=1).replace("\n", "\n ")
+            return "[\n  " + ",\n  ".join(map(in_a_line, value)) + "\n ]"
+        return indented(value).replace("\n", "\n ")
 
     fields = ",\n".join(f" {json.dumps(key)}: {encoded(value)}" for key, value in content.items())
     return f"{{\n{fields}\n}}\n".encode("utf-8", "replace")

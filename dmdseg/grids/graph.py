@@ -3,6 +3,8 @@
 import numpy as np
 from scipy import ndimage, sparse
 
+from dmdseg.records import record
+
 _CORNER_CELLS = 8
 
 
@@ -84,17 +86,41 @@ def distinct_pairs(pairs: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     return np.stack(np.divmod(codes, base), axis=1), which
 
 
+@record
+class Borders:
+    """Where the regions of a map of labels touch."""
+
+    cells: np.ndarray  # (contacts, 2): flat indices of cells side by side
+    pairs: np.ndarray  # (pairs, 2): the labels that touch, the lower first
+    which: np.ndarray  # (contacts,): the pair of each
+
+    @classmethod
+    def of(cls, labels: np.ndarray) -> "Borders":
+        cells = contacts(labels)
+        return cls(cells, *distinct_pairs(labels.ravel()[cells]))
+
+    @property
+    def lengths(self) -> np.ndarray:
+        return np.bincount(self.which, minlength=len(self.pairs))
+
+    @property
+    def at_corners(self) -> np.ndarray:
+        """Flag the pairs that share only a small part of either's outline."""
+        outlines = np.bincount(self.pairs.ravel(), self.lengths.repeat(2))
+        return self.lengths < np.minimum(_CORNER_CELLS, np.minimum(*outlines[self.pairs.T]) / 4)
+
+
 def adjacent_pairs(labels: np.ndarray) -> np.ndarray:
     """Return (m, 2): the labels that touch."""
-    return distinct_pairs(labels.ravel()[contacts(labels)])[0]
+    return Borders.of(labels).pairs
 
 
-def at_corners(labels: np.ndarray) -> np.ndarray:
-    """Flag the `adjacent_pairs` that share only a small part of either's outline."""
-    pairs, which = distinct_pairs(labels.ravel()[contacts(labels)])
-    shared = np.bincount(which, minlength=len(pairs))
-    outlines = np.bincount(pairs.ravel(), shared.repeat(2))
-    return shared < np.minimum(_CORNER_CELLS, outlines[pairs].min(axis=1) / 4)
+def shared_cells(first: np.ndarray, second: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """Return the pairs of labels that lie on each other in two maps, -1 included, and the cells that each shares."""
+    first, second, base = first.ravel(), second.ravel(), np.int64(second.max()) + 2
+    starts = np.flatnonzero(np.append(True, (first[1:] != first[:-1]) | (second[1:] != second[:-1])))
+    codes, which = grouped((first[starts] + 1) * base + second[starts] + 1)
+    return codes // base - 1, codes % base - 1, np.bincount(which, np.diff(starts, append=len(first)))
 
 
 def group_sums(values: np.ndarray, rows: np.ndarray, groups: np.ndarray, count: int) -> np.ndarray:

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from dmdseg.grids.cells import widths
-from dmdseg.grids.graph import contacts, distinct_pairs
+from dmdseg.grids.graph import Borders
 from dmdseg.regions.partition import Partition
 from dmdseg.regions.verdicts import Verdicts
 from dmdseg.spectra.echoes import looks_instrumental
@@ -70,7 +70,7 @@ def _edge_strips(labels: np.ndarray, count: int) -> np.ndarray:
 
 
 def _of_boundaries(partition: Partition, verdicts: Verdicts) -> dict[tuple[int, int], tuple[str, ...]]:
-    lengths = np.bincount(distinct_pairs(partition.labels.ravel()[contacts(partition.labels)])[1])
+    lengths = Borders.of(partition.labels).lengths
     close = (verdicts.case < _CLOSE_CALL) & (lengths >= _SHORTEST_JUDGED)
     return {
         (first + 1, second + 1): ("the two sides barely differ",) for first, second in verdicts.pairs[close].tolist()

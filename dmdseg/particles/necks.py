@@ -4,7 +4,7 @@ import numpy as np
 from scipy import ndimage
 from skimage.segmentation import watershed
 
-from dmdseg.grids.graph import contacts, distinct_pairs
+from dmdseg.grids.graph import Borders
 from dmdseg.particles.field import blurred
 
 # A neck is narrower than this share of the smaller side. A lesser one will do where the lattice changes too.
@@ -18,10 +18,9 @@ def parted(mask: np.ndarray, crystals: np.ndarray, grain: float) -> np.ndarray:
     count = basins.max() + 1
     radii = np.zeros(count)
     np.maximum.at(radii, basins[mask], depth[mask])
-    touching = contacts(basins - 1)
-    pairs, which = distinct_pairs(basins.ravel()[touching])
-    necks = np.zeros(len(pairs))
-    np.maximum.at(necks, which, depth.ravel()[touching].mean(axis=1))
+    borders = Borders.of(basins - 1)
+    pairs, necks = borders.pairs + 1, np.zeros(len(borders.pairs))
+    np.maximum.at(necks, borders.which, depth.ravel()[borders.cells].mean(axis=1))
     main = _main_crystals(basins, crystals, count)[pairs]
     limits = np.where((main.min(axis=1) > 0) & (main[:, 0] != main[:, 1]), _NECK_AT_BOUNDARY, _NECK)
 

@@ -7,7 +7,7 @@ import numpy as np
 
 from dmdseg.grids.canvas import Canvas
 from dmdseg.grids.cells import depths
-from dmdseg.grids.graph import group_medians, nearest_inside
+from dmdseg.grids.graph import group_medians, nearest_inside, shared_cells
 from dmdseg.records import record
 from dmdseg.regions.precedents import Precedents
 from dmdseg.spectra.echoes import find_echoes
@@ -39,7 +39,11 @@ class Partition:
     def waves(self) -> Waves:
         """Each region's own waves."""
         echoes = find_echoes(self.canvas, self.surveyed)
-        return self.surveyed.only(~echoes) if echoes.any() else self.surveyed
+        if not echoes.any():
+            return self.surveyed
+        own, affected = self.surveyed[np.arange(self.count)], np.flatnonzero(echoes.any(axis=1))
+        own[affected] = own[affected].only(~echoes[affected])
+        return own
 
     @property
     def count(self) -> int:
@@ -70,20 +74,16 @@ class Partition:
     def revised(self, labels: np.ndarray, count: int | None = None, stale: float = _STALE) -> "Partition":
         """Move on to other labels, or to their first `count`. A region that is mostly an old one keeps its waves."""
         count = count or int(labels.max()) + 1
-        used = (labels >= 0) & (labels < count)
-        sizes = np.bincount(labels[used], minlength=count)
-        both = used & (self.labels >= 0)
-        codes, shared = np.unique(labels[both] * np.int64(self.count) + self.labels[both], return_counts=True)
-        order = np.argsort(shared, kind="stable")
-        new, old = np.divmod(codes[order], self.count)
-        parent, common = np.zeros(count, np.intp), np.zeros(count)
-        parent[new], common[new] = old, shared[order]
-        drift = (
-            self.drift[parent]
-            + sizes
-            + np.bincount(self.labels[self.labels >= 0], minlength=self.count)[parent]
-            - 2 * common
+        new, old, shared = shared_cells(labels, self.labels)
+        sizes, old_sizes = (
+            np.bincount(side + 1, shared, n + 1)[1 : n + 1] for side, n in ((new, count), (old, self.count))
         )
+        both = np.flatnonzero((new >= 0) & (new < count) & (old >= 0))
+        # Of a region's parents the last counts, and so the one that it has most from.
+        both = both[np.argsort(shared[both], kind="stable")]
+        parent, common = np.zeros(count, np.intp), np.zeros(count)
+        parent[new[both]], common[new[both]] = old[both], shared[both]
+        drift = self.drift[parent] + sizes + old_sizes[parent] - 2 * common
         outdated = np.flatnonzero(drift > stale * sizes)
         waves = self.surveyed[parent]
         if len(outdated):

@@ -65,17 +65,19 @@ def _assign_dots(partition: Partition) -> np.ndarray:
         lambda cells: enlarge_rows(ndimage.gaussian_filter1d(cells, 1.0, axis=0), per_cell), reach=5, factor=per_cell
     )
 
+    rows, columns = np.divmod(bids.cells, labels.shape[1])
+    may_move = contested.ravel()[bids.cells]
+
     def blurred(label: int) -> Done:
         own = slice(ends[label], ends[label + 1])
-        rows, columns = np.divmod(bids.cells[own], labels.shape[1])
-        box = slice(rows.min(), rows.max() + 1), slice(columns.min(), columns.max() + 1)
-        place, is_own = (rows - box[0].start, columns - box[1].start), filled[box] == label
-        cost = np.zeros(np.multiply(is_own.shape, per_cell), np.float32)
+        box = slice(rows[own.start], rows[own.stop - 1] + 1), slice(columns[own].min(), columns[own].max() + 1)
+        place, is_own = (rows[own] - box[0].start, columns[own] - box[1].start), filled[box] == label
+        cost = np.zeros([side * per_cell for side in is_own.shape], np.float32)
         blocks(cost, per_cell)[place] = excess[own]
         offered = np.zeros(is_own.shape, bool)
-        offered[place] = True
+        offered[place] = may_move[own]
         cost = blur_evidence(cost) - _INERTIA * soft_cells(is_own.astype(np.float32))
-        return label, scaled(box, per_cell), np.where(repeat(offered & contested[box], per_cell), cost, np.inf)
+        return label, scaled(box, per_cell), np.where(repeat(offered, per_cell), cost, np.inf)
 
     lowest = np.full(dots.shape, np.inf, np.float32)
     for label, box, cost in over_regions(blurred, np.flatnonzero(np.diff(ends)).tolist(), dots.size):

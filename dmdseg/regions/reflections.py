@@ -8,7 +8,7 @@ import numpy as np
 from scipy import sparse
 
 from dmdseg.grids.canvas import Canvas
-from dmdseg.grids.graph import contacts, distinct_pairs, group_sums, grouped, on_boundary
+from dmdseg.grids.graph import Borders, group_sums, grouped, on_boundary
 from dmdseg.grids.windows import windows
 from dmdseg.records import record
 from dmdseg.regions.precedents import Precedents, fingerprints
@@ -51,14 +51,13 @@ class _Claims:
 
 
 def judge_reflections(
-    canvas: Canvas, labels: np.ndarray, waves: Waves, known: Precedents
-) -> tuple[np.ndarray, np.ndarray]:
-    """Return the pairs of regions that touch, and the case for keeping each pair apart, made at 1.
+    canvas: Canvas, labels: np.ndarray, borders: Borders, waves: Waves, known: Precedents
+) -> np.ndarray:
+    """Return the case for keeping each of the `borders`' pairs apart, made at 1.
 
     `known` has the cases of pairs that were judged before, and gets those of the others.
     """
-    touching = contacts(labels)
-    pairs, which = distinct_pairs(labels.ravel()[touching])
+    pairs, which = borders.pairs, borders.which
     owners, others = pairs.ravel(), pairs[:, ::-1].ravel()
     sigmas = _window_sigmas(canvas, waves)[owners] * waves.crystalline[owners]
     lasting, passing = fingerprints(labels, waves, pairs)
@@ -68,7 +67,7 @@ def judge_reflections(
     cases[unknown[evident]] = np.inf
     sigmas *= np.isnan(cases).repeat(2)
     to_weigh = np.flatnonzero(np.isnan(cases)[which])
-    touching = touching[to_weigh[np.argsort(which[to_weigh], kind="stable")]]
+    touching = borders.cells[to_weigh[np.argsort(which[to_weigh], kind="stable")]]
     lengths = np.bincount(which[to_weigh], minlength=len(pairs))
     lengths, starts = np.repeat(lengths, 2), np.repeat(np.cumsum(lengths) - lengths, 2)
     significance, ratio = np.zeros(len(owners)), np.ones(len(owners))
@@ -90,7 +89,7 @@ def judge_reflections(
     lacking = np.where(waves.crystalline[others], _LACKING_IN_CRYSTAL * perfection, _LACKING)
     cases = np.where(np.isnan(cases), np.minimum(significance, lacking / ratio).reshape(-1, 2).max(axis=1), cases)
     known.learn(np.where(cases > _CLEAR_CASE, lasting, passing)[unknown], cases[unknown])
-    return pairs, cases
+    return cases
 
 
 def _batches(owners: np.ndarray, sigmas: np.ndarray, counts: np.ndarray) -> list[np.ndarray]:

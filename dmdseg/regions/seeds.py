@@ -25,12 +25,18 @@ def with_seeds(partition: Partition) -> np.ndarray:
             )
             full = np.flatnonzero(np.bincount(squares[amorphous], minlength=1) >= side**2 / 3)
             if len(full):
-                evidence = survey(partition.canvas, squares, full).evidence.sum(axis=1)
-                offers += [
-                    (e, np.flatnonzero(squares == s)) for e, s in zip(evidence, full, strict=True) if e > _PROMISING
-                ]
+                offers += _promising(partition, squares, full)
     seeded, label = labels.copy(), partition.count
     for _, cells in sorted(offers, key=lambda offer: -offer[0]):
         if np.mean(seeded.ravel()[cells] >= partition.count) < 0.1:
             seeded.ravel()[cells], label = label, label + 1
     return seeded
+
+
+def _promising(partition: Partition, squares: np.ndarray, wanted: np.ndarray) -> list[tuple[float, np.ndarray]]:
+    """Return the evidence and the flat cells of those `wanted` squares that have enough of it."""
+    evidence = survey(partition.canvas, squares, wanted).evidence.sum(axis=1)
+    wanted, evidence = wanted[evidence > _PROMISING], evidence[evidence > _PROMISING]
+    cells = np.flatnonzero(np.isin(squares, wanted))
+    cells = cells[np.argsort(squares.ravel()[cells], kind="stable")]
+    return list(zip(evidence, np.split(cells, np.searchsorted(squares.ravel()[cells], wanted))[1:], strict=True))

@@ -4,7 +4,7 @@ import numpy as np
 from scipy import ndimage
 
 from dmdseg.grids.cells import CLEAR, depths, widths
-from dmdseg.grids.graph import adjacent_pairs, at_corners, means, nearest_inside
+from dmdseg.grids.graph import Borders, means, nearest_inside
 from dmdseg.grids.ward import ward_patches
 from dmdseg.regions.bands import NARROWEST_LAYER
 from dmdseg.regions.cues import BRIGHTNESS, LEAST_STEPS, MOTIF, Cues
@@ -37,16 +37,16 @@ def split_at_steps(partition: Partition, cues: Cues) -> np.ndarray:
 
     parts, limit = ward_patches(values, _PATCH_COST, inside), _PATCH_COST
     while True:
-        is_crystal = crystalline[origins(parts)]
-        pairs, case = judge_steps(cues, parts, is_crystal)
+        is_crystal, borders = crystalline[origins(parts)], Borders.of(parts)
+        pairs, case = borders.pairs, judge_steps(cues, parts, borders, is_crystal)
         thin = _widths(parts, is_crystal) < NARROWEST_LAYER
-        weak = pairs[((case.max(axis=1) < 1) & ~at_corners(parts)) | thin[pairs].any(axis=1)]
+        weak = pairs[((case.max(axis=1) < 1) & ~borders.at_corners) | thin[pairs].any(axis=1)]
         if not len(weak):
             break
         parts, limit = join_cheapest(values, parts, weak, limit)
 
     labels, boxes = parents.copy(), ndimage.find_objects(parents + 1)
-    for parent in np.unique(origins(parts)[adjacent_pairs(parts)]):
+    for parent in np.unique(origins(parts)[pairs]):
         box = boxes[parent]
         own = parents[box] == parent
         labels[box][own] = partition.count + parts[box][*nearest_inside(core[box] == parent)][own]

@@ -3,7 +3,7 @@
 import numpy as np
 
 from dmdseg.grids.cells import depths
-from dmdseg.grids.graph import contacts, distinct_pairs, group_medians, means
+from dmdseg.grids.graph import Borders, group_medians, means
 from dmdseg.regions.cues import BRIGHTNESS, LEAST_STEPS, MOTIF, POWER, Cues
 
 # Where the two sides are read, in cells from the boundary: just clear of it, further in, and well inside.
@@ -18,14 +18,12 @@ _OVER_SPREAD = 2.0
 _ORDER_LOST = 0.03
 
 
-def judge_steps(cues: Cues, labels: np.ndarray, crystalline: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """Return the pairs of regions that touch, and (pairs, cues): each cue's case for keeping them apart, made at 1."""
-    touching = contacts(labels)
+def judge_steps(cues: Cues, labels: np.ndarray, borders: Borders, crystalline: np.ndarray) -> np.ndarray:
+    """Return (pairs, cues): each cue's case for keeping the `borders`' pairs apart, made at 1."""
+    touching, pairs, which, lengths = borders.cells, borders.pairs, borders.which, borders.lengths
     touching = np.where(np.diff(labels.ravel()[touching]) > 0, touching, touching[:, ::-1])
-    pairs, which = distinct_pairs(labels.ravel()[touching])
     depth = depths(labels, _FAR.stop)
     (first, gone), (second, also_gone) = (_inland(labels, depth, *ends.T) for ends in (touching, touching[:, ::-1]))
-    lengths = np.bincount(which, minlength=len(pairs))
     # Only where both sides have room can a slope be told from a step.
     room = (gone + also_gone)[_MIDDLE.stop - 1]
     roomy = room >= group_medians(room[:, None], which, len(pairs))[which, 0]
@@ -62,7 +60,7 @@ def judge_steps(cues: Cues, labels: np.ndarray, crystalline: np.ndarray) -> tupl
     if amorphous.any():
         spread = _spread_of_smaller(cues, labels, pairs[amorphous])
         needed[amorphous] = np.maximum(needed[amorphous], _OVER_SPREAD * spread)
-    return pairs, steps / needed
+    return steps / needed
 
 
 def _spread_of_smaller(cues: Cues, labels: np.ndarray, pairs: np.ndarray) -> np.ndarray:

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from dmdseg.grids.graph import at_corners
+from dmdseg.grids.graph import Borders
 from dmdseg.records import record
 from dmdseg.regions.cues import BRIGHTNESS, POWER, Cues
 from dmdseg.regions.partition import Partition
@@ -21,6 +21,7 @@ class Verdicts:
     """The case for keeping each pair of neighbours apart, by each test. It is made at 1."""
 
     pairs: np.ndarray  # (pairs, 2)
+    at_corners: np.ndarray
     reflections: np.ndarray
     steps: np.ndarray
     layers: np.ndarray  # flags the pairs on one lattice that chiefly brightness parts
@@ -32,20 +33,21 @@ class Verdicts:
 
 def judge(partition: Partition, cues: Cues | None) -> Verdicts:
     """Without `cues`, only reflections count."""
-    crystalline = partition.waves.crystalline
-    pairs, reflections = judge_reflections(partition.canvas, partition.labels, partition.waves, partition.precedents)
+    labels, waves, borders = partition.labels, partition.waves, Borders.of(partition.labels)
+    pairs, crystalline = borders.pairs, waves.crystalline
+    reflections = judge_reflections(partition.canvas, labels, borders, waves, partition.precedents)
     if cues is None:
-        return Verdicts(pairs, reflections, np.zeros(len(pairs)), np.zeros(len(pairs), bool))
-    steps = judge_steps(cues, partition.labels, crystalline)[1]
+        return Verdicts(pairs, borders.at_corners, reflections, np.zeros(len(pairs)), np.zeros(len(pairs), bool))
+    steps = judge_steps(cues, labels, borders, crystalline)
     layers = crystalline[pairs].all(axis=1) & (reflections < 1) & (steps.argmax(axis=1) == BRIGHTNESS)
     by_thickness = ~crystalline[pairs].any(axis=1) & (steps[:, BRIGHTNESS] > steps[:, POWER] / 2)
     steps[by_thickness, POWER] /= _SETTLED_STEP
     steps[:, BRIGHTNESS] /= _SETTLED_STEP
-    return Verdicts(pairs, reflections, steps.max(axis=1), layers)
+    return Verdicts(pairs, borders.at_corners, reflections, steps.max(axis=1), layers)
 
 
 def find_alike(partition: Partition, verdicts: Verdicts, least_step: float = 1.0) -> np.ndarray:
     """Return the pairs to join. Two grains that meet only at a corner are two, however alike they are turned."""
     unproven = (verdicts.reflections < 1) & (verdicts.steps < least_step)
     grains = unproven & (partition.waves.proof[verdicts.pairs] > _WHOLE_GRAIN).all(axis=1)
-    return verdicts.pairs[unproven & ~(grains & at_corners(partition.labels)) if grains.any() else unproven]
+    return verdicts.pairs[unproven & ~(grains & verdicts.at_corners)]

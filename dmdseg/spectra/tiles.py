@@ -1,6 +1,6 @@
 """Cut regions out of the image, as tapered tiles in stacks that share a transform."""
 
-from functools import lru_cache
+from functools import cached_property, lru_cache
 from itertools import product
 
 import numpy as np
@@ -34,7 +34,7 @@ class Tiles:
     def __getitem__(self, chosen: np.ndarray) -> "Tiles":
         return Tiles(self.labels[chosen], self.corners[chosen], self.shapes[chosen])
 
-    @property
+    @cached_property
     def owners(self) -> np.ndarray:
         """Number the regions from 0."""
         return np.cumsum(np.diff(self.labels, prepend=-1) > 0) - 1
@@ -173,9 +173,9 @@ def _spread(stack: Stack) -> np.ndarray:
 
 def _added_up(power: np.ndarray, owners: np.ndarray) -> np.ndarray:
     """Add the spectra of each owner's tiles."""
-    is_first = np.diff(owners, prepend=-1) > 0
-    if is_first.all():
+    if owners[-1] + 1 == len(owners):
         return power
+    is_first = np.diff(owners, prepend=-1) > 0
     sums = power[is_first]
     for tile in np.flatnonzero(~is_first):
         sums[owners[tile]] += power[tile]

@@ -141,12 +141,11 @@ def _roomiest_spots(labels: Labels, count: int, covered: tuple[slice, ...] | Non
     """Return each label's (y, x, distance) farthest from its edge. A centroid may lie outside its region."""
     if not count:
         return []
-    step = max(1, int(math.sqrt(math.prod(labels.shape) / max(40_000, 200 * count))))
+    step = max(1, int(math.sqrt(math.prod(labels.shape) / max(40_000, 120 * count))))
     coarse = np.pad(labels[::step, ::step], 1)
     if covered:
         coarse[tuple(slice(s.start // step + 1, s.stop // step + 2) for s in covered)] = 0
-    inside = ndimage.minimum_filter(coarse, 3) == ndimage.maximum_filter(coarse, 3)
-    room = ndimage.distance_transform_edt(inside & (coarse > 0)).ravel() + 1
+    room = ndimage.distance_transform_edt(~on_boundary(coarse) & (coarse > 0)).ravel() + 1
     most = np.zeros(count + 1)
     np.maximum.at(most, coarse.ravel(), room)
     best = np.flatnonzero(room == most[coarse.ravel()])
