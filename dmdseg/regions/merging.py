@@ -62,7 +62,7 @@ def _try(proposal: np.ndarray, partition: Partition, features: np.ndarray, cues:
 
 def _settle(partition: Partition, features: np.ndarray, active: np.ndarray, cues: Cues | None = None) -> Partition:
     """Move boundaries, join what no test keeps apart and dissolve bands, until nothing is left to do."""
-    limit, has_moved = PATCH_COST, np.zeros(active.shape, bool)
+    limit, seen_before = PATCH_COST, np.zeros((2, *active.shape), bool)
     for turn in range(_MOST_ROUNDS):
         before = on_boundary(partition.labels)
         partition = _competed(partition, active)
@@ -81,10 +81,10 @@ def _settle(partition: Partition, features: np.ndarray, active: np.ndarray, cues
             elif not len(alike) and turn > 1:
                 break
         after, partition = on_boundary(partition.labels), partition.revised(labels)
-        # A boundary that returns to where it has been only swings. One that breaks new ground may go further.
-        advanced, removed = (before != after) & ~has_moved, after != on_boundary(labels)
-        has_moved |= advanced
-        active = dilated(advanced | removed, 3)
+        # A boundary that is moved, or removed, where it has been before only swings. On new ground it may go further.
+        changes = np.stack([before != after, after != on_boundary(labels)])
+        active = dilated((changes & ~seen_before).any(axis=0), 3)
+        seen_before |= changes
     return partition
 
 
