@@ -2,8 +2,10 @@
 
 import numpy as np
 
+from dmdseg.grids.graph import distinct_pairs
 from dmdseg.grids.runs import Runs
 from dmdseg.records import record
+from dmdseg.runtime.threads import each
 
 # Right, down, left and up, as (y, x): each is the one before turned clockwise.
 _HEADINGS = np.array([(0, 1), (1, 0), (0, -1), (-1, 0)])
@@ -39,8 +41,8 @@ class Outlines:
             following[better], best_turn[better] = step[better], turn[better]
         return cls(np.stack(np.divmod(corners, strides[0]), axis=1), headings, inner, outer, following)
 
-    def smooth_steps(self) -> tuple[np.ndarray, np.ndarray]:
-        """Return the pairs of labels along all boundaries, and the steps (y, x) of the curves that they follow."""
+    def smooth_steps(self, rows: slice) -> tuple[np.ndarray, np.ndarray]:
+        """Return the pairs of labels along the boundaries in some `rows`, and the steps (y, x) of their curves."""
         chosen = np.flatnonzero(self.inner < self.outer)
         index = np.full(len(self.inner), -1)
         index[chosen] = own = np.arange(len(chosen))
@@ -51,6 +53,8 @@ class Outlines:
         steps = (_HEADINGS[self.headings[chosen]] @ (1, 1j)).astype(np.complex64)
         for _ in range(_SMOOTHING_PASSES):
             steps = 0.5 * steps + 0.25 * (steps[before] + steps[after])
+        wanted = (self.corners[chosen, 0] >= rows.start) & (self.corners[chosen, 0] < rows.stop)
+        chosen, steps = chosen[wanted], steps[wanted]
         return np.stack([self.inner[chosen], self.outer[chosen]], axis=1), np.stack([steps.real, steps.imag], axis=1)
 
     def loops(self) -> dict[int, list[np.ndarray]]:
@@ -69,6 +73,25 @@ class Outlines:
             if loop:
                 polygons.setdefault(int(self.inner[start]), []).append(self.corners[loop])
         return polygons
+
+
+def boundary_lengths(runs: Runs, pixel_sizes: list[tuple[float, float]]) -> tuple[np.ndarray, np.ndarray]:
+    """Return the pairs of labels that touch, and (pairs, sizes): their boundary's length by each size of pixel."""
+
+    def within(rows: slice) -> tuple[np.ndarray, np.ndarray]:
+        # Each pass of smoothing reaches one step further.
+        top, bottom = max(rows.start - _SMOOTHING_PASSES - 2, 0), rows.stop + _SMOOTHING_PASSES + 2
+        # The last row has corners below it too.
+        own = slice(rows.start - top, rows.stop - top + (rows.stop == runs.shape[0]))
+        sides, steps = Outlines.trace(runs.strip(slice(top, bottom))).smooth_steps(own)
+        return _by_pair(sides, np.stack([np.hypot(*(steps * size).T) for size in pixel_sizes], axis=1))
+
+    return _by_pair(*map(np.concatenate, zip(*each(within, runs.strips()), strict=True)))
+
+
+def _by_pair(sides: np.ndarray, lengths: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    pairs, which = distinct_pairs(sides)
+    return pairs, np.stack([np.bincount(which, column, len(pairs)) for column in lengths.T], axis=1)
 
 
 def _steps(runs: Runs) -> tuple[np.ndarray, ...]:

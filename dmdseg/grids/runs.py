@@ -9,6 +9,8 @@ from dmdseg.grids.graph import compacted, components, distinct_pairs
 from dmdseg.records import record
 from dmdseg.runtime.threads import each, strips
 
+_STRIP_RUNS, _FEWEST_ROWS = 60_000, 256
+
 
 def label_type(count: int) -> type:
     """Return the narrowest type of label map that holds `count` labels."""
@@ -49,10 +51,19 @@ class Runs:
         (height, width), kind = self.shape, label_type(self.count)
         if isinstance(index, tuple):
             return self.at(np.arange(height)[index[0], None], np.arange(width)[index[1]]).astype(kind)
-        top, bottom, _ = index.indices(height)
+        part = self.strip(index)
+        return part.labels.astype(kind).repeat(part.lengths).reshape(-1, width)
+
+    def strip(self, rows: slice) -> "Runs":
+        (top, bottom, _), width = rows.indices(self.shape[0]), self.shape[1]
         own = slice(*np.searchsorted(self.starts, [top * width, bottom * width]))
-        lengths = np.diff(self.starts[own], append=bottom * width)
-        return self.labels[own].astype(kind).repeat(lengths).reshape(-1, width)
+        return Runs((bottom - top, width), self.starts[own] - top * width, self.labels[own])
+
+    def strips(self) -> list[slice]:
+        """Cut the rows into strips whose runs fit the cache. Thousands of grains have millions."""
+        height = self.shape[0]
+        step = max(_STRIP_RUNS * height // len(self.starts), _FEWEST_ROWS)
+        return [slice(top, min(top + step, height)) for top in range(0, height, step)]
 
     def placed(self, box: tuple[slice, ...], shape: tuple[int, ...]) -> "Runs":
         """Put the map in a `box` of a larger one, which is 0 elsewhere."""
@@ -80,7 +91,9 @@ class Runs:
 
     def first_pixels(self) -> np.ndarray:
         """Return the flat index of each label's first pixel, from label 1."""
-        return self.starts[np.unique(self.labels, return_index=True)[1][-self.count :]]
+        first = np.full(self.count + 1, self.starts[-1])
+        np.minimum.at(first, self.labels, self.starts)
+        return first[1:]
 
     def at(self, rows: np.ndarray, columns: np.ndarray) -> np.ndarray:
         """Read the labels of some pixels."""
@@ -112,7 +125,16 @@ class Runs:
 
     def borders(self) -> tuple[np.ndarray, np.ndarray]:
         """Return the pairs of labels that touch, and the number of sides of pixels that they share."""
-        return self._borders_at(*self.touching())
+
+        def within(rows: slice) -> tuple[np.ndarray, np.ndarray]:
+            part = self.strip(slice(rows.start, rows.stop + 1))
+            runs, sides = part.touching()
+            own = part.starts[runs[:, 0]] < (rows.stop - rows.start) * self.shape[1]
+            return part._borders_at(runs[own], sides[own])
+
+        pairs, sides = map(np.concatenate, zip(*each(within, self.strips()), strict=True))
+        pairs, which = distinct_pairs(pairs)
+        return pairs, np.bincount(which, sides, len(pairs))
 
     def _borders_at(self, runs: np.ndarray, sides: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         labels = self.labels[runs]
@@ -164,7 +186,7 @@ class Runs:
 
     def by_falling_area(self) -> "Runs":
         """Renumber from 1, the largest first. Of equal areas, the one that starts earlier comes first."""
-        present, first = np.unique(self.labels[self.labels > 0], return_index=True)
-        names = np.zeros(self.count + 1, np.int64)
-        names[present[np.lexsort((first, -self.areas()[present]))]] = np.arange(1, len(present) + 1)
+        areas, names = self.areas()[1:], np.zeros(self.count + 1, np.int64)
+        order = np.lexsort((self.first_pixels(), -areas))[: np.count_nonzero(areas)]
+        names[order + 1] = np.arange(1, len(order) + 1)
         return self.renamed(names)

@@ -1,11 +1,11 @@
 """The length and misorientation of each boundary."""
 
+import math
 from dataclasses import dataclass
 
 import numpy as np
 
-from dmdseg.grids.graph import distinct_pairs
-from dmdseg.grids.outlines import Outlines
+from dmdseg.grids.outlines import boundary_lengths
 from dmdseg.grids.runs import Runs
 from dmdseg.measure.doubts import Doubts
 from dmdseg.measure.patterns import Patterns
@@ -26,19 +26,16 @@ class Boundary:
 
 
 def measure_boundaries(runs: Runs, patterns: Patterns, doubts: Doubts, units: Units) -> list[Boundary]:
-    sides, steps = Outlines.trace(runs).smooth_steps()
-    pairs, which = distinct_pairs(sides)
-    in_pixels = np.bincount(which, np.hypot(*steps.T))
-    in_nm = np.bincount(which, np.hypot(*(steps * units.pixel_size_nm).T)) if units.pixel_size_nm else None
-    turns = np.abs(patterns.least_turns(pairs - 1))
+    pairs, lengths = boundary_lengths(runs, [(1, 1), units.pixel_size_nm or (1, 1)])
+    turns = np.abs(patterns.least_turns(pairs - 1)).tolist()
     return [
         Boundary(
             labels=(first, second),
-            length_px=float(in_pixels[index]),
-            length_nm=None if in_nm is None else float(in_nm[index]),
-            misorientation_deg=None if np.isnan(turns[index]) else float(turns[index]),
+            length_px=in_pixels,
+            length_nm=in_nm if units.pixel_size_nm else None,
+            misorientation_deg=None if math.isnan(turn) else turn,
             doubtful=(first, second) in doubts.of_boundaries,
             doubts=doubts.of_boundaries.get((first, second), ()),
         )
-        for index, (first, second) in enumerate(pairs.tolist())
+        for (first, second), (in_pixels, in_nm), turn in zip(pairs.tolist(), lengths.tolist(), turns, strict=True)
     ]

@@ -13,7 +13,7 @@ from dmdseg.grids.resample import blocks, gather_blocks, pool
 from dmdseg.grids.windows import around, hollow_windows, square
 from dmdseg.records import record
 from dmdseg.regions.partition import Partition
-from dmdseg.runtime.threads import each
+from dmdseg.runtime.threads import each, strips
 from dmdseg.spectra.waves import CellWaves
 
 # In cells: how far a boundary may move at a time.
@@ -50,19 +50,24 @@ def bid(partition: Partition, contested: np.ndarray, reach: float, parts: int = 
     """Have each region within `reach` cells of a `contested` cell bid for it."""
     labels, flat = partition.labels, partition.labels.ravel()
     cells = np.flatnonzero(contested)
-    near = around(labels, cells, int(reach)).compress(np.hypot(*square(int(reach)).T) <= reach, axis=1)
-    near.sort(axis=1)
-    new = np.flatnonzero(np.diff(near, axis=1, prepend=np.int32(-1)) > 0)
-    regions, cells = near.take(new), cells[new // near.shape[1]]
+    offers = each(lambda part: _within_reach(labels, cells[part], reach), strips(len(cells), len(square(int(reach)))))
     # The cells further in take part too: to fit the waves, and to show how well those fit.
     inland = np.flatnonzero(_dilated(contested, 3) & ~contested & (labels >= 0))
     regions, cells = np.divmod(
-        np.sort(np.append(regions, flat[inland]) * np.int64(flat.size) + np.append(cells, inland)), flat.size
+        np.sort(np.concatenate([*offers, flat[inland] * np.int64(flat.size) + inland])), flat.size
     )
 
     bidder = _Bidder.of(partition, regions, cells, parts)
     costs = each(lambda part: _costs(bidder, regions[part], cells[part], part.start), _by_whole_regions(regions))
     return Bids(regions, cells, np.concatenate(costs))
+
+
+def _within_reach(labels: np.ndarray, cells: np.ndarray, reach: float) -> np.ndarray:
+    """Pair the `cells` with each region near them, as region times the number of all cells, plus cell."""
+    near = around(labels, cells, int(reach)).compress(np.hypot(*square(int(reach)).T) <= reach, axis=1)
+    near.sort(axis=1)
+    new = np.flatnonzero(np.diff(near, axis=1, prepend=np.int32(-1)) > 0)
+    return near.take(new) * np.int64(labels.size) + cells[new // near.shape[1]]
 
 
 def _by_whole_regions(regions: np.ndarray) -> list[slice]:
