@@ -1,13 +1,17 @@
 """The quick ways of filtering, grouping and slicing, against the plain ones."""
 
+from collections import Counter
+
 import numpy as np
 import pytest
 from scipy import ndimage
 
-from dmdseg.grids.graph import group_medians, grouped
+from dmdseg.grids.graph import group_medians, grouped, shared_cells
+from dmdseg.grids.outlines import boundary_lengths
 from dmdseg.grids.runs import Runs
 from dmdseg.grids.separable import Separable
 from dmdseg.grids.windows import hollow_windows, windows
+from simulate import mosaic
 
 
 def test_group_medians_are_numpys():
@@ -60,3 +64,23 @@ def test_a_hollow_window_is_a_gaussian_over_the_other_cells_in_its_span():
         distance = np.hypot(*(np.column_stack(np.divmod(places[10:130], 13)) - divmod(cell, 13)).T)
         inside = np.isin(np.arange(10, 130), range(*span)) & (distance > 0) & (distance <= 3.01)
         np.testing.assert_allclose(found, np.exp(-((distance / 1.4) ** 2) / 2) * inside, atol=1e-6)
+
+
+def test_shared_cells_are_counted_as_one_by_one():
+    first, second = np.random.default_rng(0).integers(-1, 4, (2, 9, 6)).repeat(2, axis=2)
+    found = {(a, b): cells for a, b, cells in zip(*shared_cells(first, second), strict=True)}
+    assert found == Counter(zip(first.ravel(), second.ravel(), strict=True))
+
+
+def test_boundaries_measured_strip_by_strip_are_those_measured_at_once(monkeypatch):
+    labels = mosaic((150, 90), 20, np.random.default_rng(0))
+    labels[30:80] = 0
+    runs, sizes = Runs.encode(labels), [(1, 1), (0.2, 0.5)]
+    pairs, lengths = boundary_lengths(runs, sizes)
+    monkeypatch.setattr(Runs, "strips", lambda _: [slice(top, top + 5) for top in range(0, 150, 5)])
+    np.testing.assert_array_equal(boundary_lengths(runs, sizes)[0], pairs)
+    np.testing.assert_allclose(boundary_lengths(runs, sizes)[1], lengths, rtol=1e-6)
+
+    beside = [zip(part[1:].ravel(), part[:-1].ravel(), strict=True) for part in (labels, labels.T)]
+    sides = Counter(tuple(sorted(pair)) for way in beside for pair in way if 0 < min(pair) < max(pair))
+    assert {tuple(pair): count for pair, count in zip(*runs.borders(), strict=True)} == sides

@@ -8,6 +8,7 @@ import tifffile
 from PIL import Image, ImageDraw, ImageFont
 
 import dmdseg
+from dmdseg.prepare.graphics import find_graphics
 from helpers import OUT, cli, report, rows
 from scoring import accuracy, f1
 from simulate import AMORPHOUS, VACUUM, Crystal, Scene, bicrystal, grains, particles, twins
@@ -138,7 +139,7 @@ def test_a_doubt_reaches_every_output(image):
 
 def test_grains_of_six_periods_are_not_taken_for_their_neighbours_seams():
     scene = grains((512, 512), 124, 8, seed=2, least_turn=12)
-    assert f1(scene.truth, dmdseg.segment(scene.render(dose=20)).labels) > 0.85
+    assert f1(scene.truth, dmdseg.segment(scene.render(dose=20)).labels) > 0.97
 
 
 @pytest.mark.parametrize("period", [9.0, 9.13, 12.56])
@@ -169,3 +170,27 @@ def test_a_film_too_fine_to_part_is_not_called_amorphous_without_a_doubt():
     film = dmdseg.segment(grains((384, 384), 70, 11.5, seed=1, least_turn=12).render(dose=20)).regions[0]
     assert not film.crystalline and any("sharp ring" in doubt for doubt in film.doubts)
     assert not any(region.doubtful for region in dmdseg.segment(BANDS.render()).regions)
+
+
+def test_a_piece_that_is_cut_off_and_joined_in_turn_does_not_keep_the_rounds_going(monkeypatch):
+    rounds = []
+
+    def cut_off_a_piece(partition, active):
+        labels = partition.labels.copy()
+        if active[10, 10]:
+            rounds.append(partition.count)
+            labels[10:20, 10:20] = partition.count
+        return labels
+
+    monkeypatch.setattr("dmdseg.regions.merging.compete", cut_off_a_piece)
+    assert len(dmdseg.segment(ONE_CRYSTAL.render()).regions) == 1
+    assert 0 < len(rounds) <= 3
+
+
+def test_lettering_is_told_from_many_clipped_specks():
+    text = Image.new("L", SHAPE[::-1])
+    ImageDraw.Draw(text).text((30, 250), "Wavy", 255, ImageFont.load_default(40))
+    letters, specks = np.asarray(text) > 127, noise(1) > 2.5
+    image = np.where(letters | specks, 255, TWO_GRAINS.render().clip(1, 200)).astype(np.float32)
+    graphics = find_graphics(image, None)
+    assert graphics[letters].mean() > 0.9 and graphics[specks].mean() < 0.05
