@@ -24,9 +24,11 @@ DMDSEG = [str(Path(sys.executable).with_name("dmdseg")), "segment"]
 PERIODS = (8, 11, 14)
 # The same size of grain from 2048 up, so that time per pixel can be compared.
 GRAINS = {512: 5, 2048: 25, 4096: 100, 16384: 1600}
-LEAST_ACCURACY, LEAST_F1 = 0.97, 0.97
+LEAST_ACCURACY = 0.97
 # Grains seven periods across, at 2048 px.
 FINE_PERIOD, FINE_GRAINS = 6.5, 2000
+# By period. At 8 pixels the same grains are under six periods across, and some merge.
+LEAST_F1 = {FINE_PERIOD: 0.97, 8: 0.9}
 PHASES = ("Au", "Pt", "Ni", "Fe", "Si", "GaAs", "MgO", "CeO2", "ZnO", "rutile")
 # A child's peak memory starts from its parent's, so a small process has to be the parent.
 LAUNCHER = """
@@ -61,9 +63,12 @@ def timed(*command: object, repeats: int = 1, one_core: bool = False) -> Timing:
     return median_run(runs)
 
 
-def side_by_side(first: list[object], second: list[object], rounds: int) -> tuple[Timing, Timing]:
-    """Run two commands in turn, so that a drift in the machine's speed falls on both. Returns the median of each."""
-    runs = [(timed(*first), timed(*second)) for _ in range(rounds)]
+def side_by_side(first: list[object], second: list[object], rounds: int, repeats: int = 1) -> tuple[Timing, Timing]:
+    """Run two commands in turn, so that a drift in the machine's speed falls on both. Returns the median of each.
+
+    The `second`, if it is the far shorter, is run `repeats` times a round.
+    """
+    runs = [(timed(*first), timed(*second, repeats=repeats)) for _ in range(rounds)]
     return tuple(map(median_run, zip(*runs, strict=True)))
 
 
@@ -98,50 +103,60 @@ def time_sizes(folder: Path, cases: list[tuple[int, float]]) -> dict[tuple[int, 
     return seconds
 
 
-def compare(what: str, first: float, second: float) -> None:
-    print(f"| {what} | {first:.2f} | {second:.2f} | {first / second:.2f} |", flush=True)
+def compare(what: str, first: float, second: float, goal: str = "") -> None:
+    print(f"| {what} | {first:.2f} | {second:.2f} | {first / second:.2f} | {goal} |", flush=True)
 
 
 def time_start(folder: Path) -> None:
     imports = "import numpy, scipy.ndimage, tifffile"
     command = [*DMDSEG, make_image(folder, 512, 11)[0], "-o", folder / "out"]
-    compare(f"512 / `{imports}`", *(run.seconds for run in side_by_side(command, [sys.executable, "-c", imports], 9)))
+    ours, bare = side_by_side(command, [sys.executable, "-c", imports], 9)
+    compare(f"512 / `{imports}`", ours.seconds, bare.seconds, "1.85 at most")
 
 
 def time_peers(folder: Path, pystem: str | None) -> None:
     out, labels, oracle = folder / "out", folder / "peer.npy", HERE.parent / "tests" / "oracle.py"
-    for period in (11, 8) if pystem else ():
+    for period, goal in ((11, 20), (8, 14)) if pystem else ():
         image, _ = make_image(folder, 2048, period)
-        peer, ours = side_by_side([pystem, HERE / "run_pystem.py", image, labels], [*DMDSEG, image, "-o", out], 3)
-        compare(f"2048, period {period}: pySTEM / dmdseg", peer.seconds, ours.seconds)
+        peer, ours = side_by_side([pystem, HERE / "run_pystem.py", image, labels], [*DMDSEG, image, "-o", out], 3, 5)
+        compare(f"2048, period {period}: pySTEM / dmdseg", peer.seconds, ours.seconds, f"{goal} at least")
     image, _ = make_image(folder, 512, 11)
     literal = timed(sys.executable, oracle, image, GRAINS[512], labels)
     ours = timed(*DMDSEG, image, "-o", out, "--method", "published", "-d", 50, "-r", 13, "-k", GRAINS[512], repeats=3)
     checked(out, image, np.load(labels))
-    compare("512: literal recipe / `--method published`", literal.seconds, ours.seconds)
+    compare("512: literal recipe / `--method published`", literal.seconds, ours.seconds, "5 at least")
 
 
-def time_fine_grains(folder: Path) -> None:
-    out, cases = folder / "out", [(2048, 5), (2048, FINE_GRAINS), (4096, 4 * FINE_GRAINS)]
-    images = {count: (size, *make_image(folder, size, FINE_PERIOD, count=count)) for size, count in cases}
-    for more, fewer in ((FINE_GRAINS, 5), (4 * FINE_GRAINS, FINE_GRAINS)):
-        size, image, truth = images[more]
-        run, other = side_by_side([*DMDSEG, image, "-o", out], [*DMDSEG, images[fewer][1], "-o", out], 3)
-        if (score := f1(truth, tifffile.imread(out / f"{image.stem}.labels.tif"))) < LEAST_F1:
-            sys.exit(f"{image.name}: an F1 of {score:.3f} is below {LEAST_F1}")
-        what = f"{size}, {more} grains (F1 {score:.3f}, {run.megabytes:.0f} MB) / 2048, {fewer} grains"
-        compare(what, run.seconds, other.seconds)
+def time_more_grains(folder: Path, period: float, more: tuple[int, int], fewer: tuple[int, int], goal: str) -> None:
+    """`more` and `fewer` are each a size and a number of grains."""
+    (image, truth), (other, _) = (make_image(folder, size, period, count=count) for size, count in (more, fewer))
+    out = folder / "out"
+    first, second = side_by_side([*DMDSEG, image, "-o", out], [*DMDSEG, other, "-o", out], 3, 3)
+    if (score := f1(truth, tifffile.imread(out / f"{image.stem}.labels.tif"))) < LEAST_F1[period]:
+        sys.exit(f"{image.name}: an F1 of {score:.3f} is below {LEAST_F1[period]}")
+    names = ["{}, {} grains".format(*case) for case in (more, fewer)]
+    what = f"Period {period}: {names[0]} (F1 {score:.3f}, {first.megabytes:.0f} MB) / {names[1]}"
+    compare(what, first.seconds, second.seconds, goal)
+
+
+def options(period: float) -> dict[str, list[str]]:
+    phases = ["--pixel-size", f"{0.2355 / period}nm", *(word for name in PHASES for word in ("--phase", name))]
+    return {"`--particles`": ["--particles"], "ten phases": phases, "`--strain`": ["--strain"]}
 
 
 def time_options(folder: Path) -> None:
     for count, period, repeats in ((100, 11, 3), (FINE_GRAINS, FINE_PERIOD, 1)):
         command = [*DMDSEG, make_image(folder, 2048, period, count=count)[0], "-o", folder / "out"]
-        phases = ["--pixel-size", f"{0.2355 / period}nm", *(word for name in PHASES for word in ("--phase", name))]
-        plain = timed(*command, repeats=repeats).seconds
-        for name, words in (("`--particles`", ["--particles"]), ("ten phases", phases), ("`--strain`", ["--strain"])):
-            compare(
-                f"2048, {count} grains: with {name} / without", timed(*command, *words, repeats=repeats).seconds, plain
-            )
+        for name, words in options(period).items():
+            with_it, plain = side_by_side([*command, *words], command, repeats)
+            compare(f"2048, {count} grains: with {name} / without", with_it.seconds, plain.seconds)
+
+
+def time_options_by_size(folder: Path) -> None:
+    words = [word for words in options(FINE_PERIOD).values() for word in words]
+    images = [make_image(folder, 2048 * n, FINE_PERIOD, count=FINE_GRAINS * n**2)[0] for n in (2, 1)]
+    large, small = side_by_side(*([*DMDSEG, image, "-o", folder / "out", *words] for image in images), 1, 3)
+    compare(f"All three: 4096, {4 * FINE_GRAINS} grains / 2048, {FINE_GRAINS} grains", large.seconds, small.seconds)
 
 
 def time_folder(folder: Path) -> None:
@@ -157,7 +172,7 @@ def time_folder(folder: Path) -> None:
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--pystem", metavar="PYTHON", help="an interpreter that has pySTEM")
-    parser.add_argument("--quick", action="store_true", help="leave out the 16384 mosaic and the peers")
+    parser.add_argument("--quick", action="store_true", help="leave out the longest runs and the peers")
     arguments = parser.parse_args()
     with tempfile.TemporaryDirectory() as scratch:
         folder = Path(scratch)
@@ -165,13 +180,16 @@ def main() -> None:
         # A lattice this fine has the smallest cells, and so takes the most time and memory.
         largest = [] if arguments.quick else [(4096, FINE_PERIOD), (16384, FINE_PERIOD)]
         seconds = time_sizes(folder, cases + largest)
-        print("\n| Comparison | First (s) | Second (s) | Ratio |\n|---|---|---|---|")
+        print("\n| Comparison | First (s) | Second (s) | Ratio | Goal |\n|---|---|---|---|---|")
         time_start(folder)
         compare("4096 / 2048", *(statistics.mean(seconds[size, p] for p in PERIODS) for size in (4096, 2048)))
-        time_fine_grains(folder)
+        time_more_grains(folder, FINE_PERIOD, (2048, FINE_GRAINS), (2048, 5), "5 at most")
+        time_more_grains(folder, 8, (2048, FINE_GRAINS), (2048, 5), "5 at most")
+        time_more_grains(folder, FINE_PERIOD, (4096, 4 * FINE_GRAINS), (2048, FINE_GRAINS), "4.5 at most")
         time_options(folder)
         time_folder(folder)
         if not arguments.quick:
+            time_options_by_size(folder)
             compare("16384 / 16 images of 4096", seconds[16384, FINE_PERIOD], 16 * seconds[4096, FINE_PERIOD])
             time_peers(folder, arguments.pystem)
 

@@ -77,8 +77,8 @@ class Tiling:
         room = 0
         for chosen in np.argsort(-cells, kind="stable"):
             alike, samples = tiles[kind == chosen], int(cells[chosen]) * self._canvas.grid.cell**2
-            turn = alike.owners // max(1, _BATCH_SAMPLES // samples)
-            for stack in (alike[turn == number] for number in range(turn[-1] + 1)):
+            cuts = np.flatnonzero(np.diff(alike.owners // max(1, _BATCH_SAMPLES // samples))) + 1
+            for stack in (alike[part] for part in np.split(np.arange(len(alike.labels)), cuts)):
                 if samples * (stack.owners[-1] + 1) > room:
                     batches.append([])
                     room = 2 * _BATCH_SAMPLES
