@@ -147,7 +147,10 @@ def mosaic(shape: tuple[int, int], count: int, random: np.random.Generator) -> n
     probes = random.uniform((0, 0), shape, (60 * count, 2))
     for _ in range(4):
         owner = KDTree(seeds).query(probes)[1]
-        seeds = np.stack([np.bincount(owner, p, count) for p in probes.T], axis=1) / np.bincount(owner)[:, None]
+        sums = np.stack([np.bincount(owner, p, count) for p in probes.T], axis=1)
+        owned = np.bincount(owner, minlength=count)[:, None]
+        # A seed that no probe is nearest to stays where it is.
+        np.divide(sums, owned, out=seeds, where=owned > 0)
     size = np.sqrt(np.prod(shape) / count)
     step = max(1, max(shape) // 2048)
     y, x = np.mgrid[: shape[0] : step, : shape[1] : step]
