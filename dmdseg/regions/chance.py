@@ -37,7 +37,8 @@ def without_chance_crystals(partition: Partition) -> Partition:
     if not by_chance.any():
         return partition
     names = components(partition.count, *pairs[by_chance].T)
-    return partition.revised(np.append(names, -1).astype(np.int32)[labels])
+    # The host has its loudest spots back, and so may account for more.
+    return without_chance_crystals(partition.revised(np.append(names, -1).astype(np.int32)[labels]))
 
 
 def _has_crossed_planes(waves: Waves) -> np.ndarray:
