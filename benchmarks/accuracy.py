@@ -37,7 +37,7 @@ def score_film(periods_across: float, seed: int) -> float:
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--seeds", type=int, nargs=2, default=(5000, 5005), metavar=("FIRST", "STOP"))
+    parser.add_argument("--seeds", type=int, nargs=2, default=(6000, 6005), metavar=("FIRST", "STOP"))
     seeds = range(*parser.parse_args().seeds)
     warnings.filterwarnings("ignore", "dmdseg:")
     print("| Kind | Count given | Automatic | Exact count | Planes |\n|---|---|---|---|---|")
