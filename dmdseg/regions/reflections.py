@@ -31,7 +31,7 @@ _WIDTHS = np.array([1.4, 2.0, 2.8, 4.0, 5.6, 8.0])
 _MOST_WINDOWS = 12
 # In windows, each counted by the square of its sigma.
 _BATCH = 6000
-# In cells: two waves are the same if they keep in phase over this distance.
+# In cells: two waves are the same if they keep in phase over this distance, and over the sigma of their windows.
 _IN_PHASE = 4
 # Most pairs need no windows: crystals with this much proof and coherence and so few stray peaks, whose waves get
 # this many radians out of phase within a window's sigma.
@@ -132,7 +132,7 @@ def _weigh(
     here, there, noise = _read_both_sides(canvas, labels, rims, waves, claims, sigma)
     # A wave that the other side has further in is only dimmed here, by a defect or by thickness.
     distances = friedel_distances(waves.frequencies[owners, : here.shape[1], None], waves.frequencies[others, None])
-    same = np.exp(-((2 * np.pi * _IN_PHASE * canvas.grid.cell * distances) ** 2))
+    same = np.exp(-((2 * np.pi * max(_IN_PHASE, sigma) * canvas.grid.cell * distances) ** 2))
     further_in = np.max(same * waves.amplitudes[others, None] ** 2, axis=2) * waves[others].crystalline[:, None]
     there = np.maximum(there, further_in)
     evidence = np.sum(np.maximum(np.sqrt(here) - np.sqrt(there), 0) ** 2 / (noise + 1e-30), axis=1)
