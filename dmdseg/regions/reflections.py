@@ -27,7 +27,9 @@ _MOST_BENT = 0.7
 # In nats. The frequencies are known by now, so this is less than it takes to find a lattice.
 _SIGNIFICANT = 8.0
 # The windows' sigmas, in cells.
-_WIDTHS = np.array([1.4, 2.0, 2.8, 4.0, 5.6, 8.0])
+_WIDTHS = np.array([1.4, 2.0, 2.8, 4.0, 5.6, 8.0, 11.2])
+# In coherence. The widest window is for two perfect crystals: across it, drift would pass for a boundary.
+_PERFECT = 0.9
 _MOST_WINDOWS = 12
 # In windows, each counted by the square of its sigma.
 _BATCH = 6000
@@ -59,7 +61,9 @@ def judge_reflections(
     """
     pairs, which = borders.pairs, borders.which
     owners, others = pairs.ravel(), pairs[:, ::-1].ravel()
-    sigmas = _window_sigmas(canvas, waves)[owners] * waves.crystalline[owners]
+    coherence = waves.coherence[pairs].min(axis=1).repeat(2)
+    widest = np.where(coherence > _PERFECT, _WIDTHS[-1], _WIDTHS[-2])
+    sigmas = np.minimum(_window_sigmas(canvas, waves)[owners], widest) * waves.crystalline[owners]
     lasting, passing = fingerprints(labels, waves, pairs)
     cases = np.fmax(known.recall(lasting), known.recall(passing))
     unknown = np.flatnonzero(np.isnan(cases))
@@ -85,7 +89,7 @@ def judge_reflections(
     rims = on_boundary(labels)
     each(weigh, _batches(owners, sigmas, counts))
     # A claim needs both: a difference that noise does not make, and one that is large.
-    perfection = waves.coherence[pairs].min(axis=1).clip(_MOST_BENT, 1).repeat(2) ** 2
+    perfection = coherence.clip(_MOST_BENT, 1) ** 2
     lacking = np.where(waves.crystalline[others], _LACKING_IN_CRYSTAL * perfection, _LACKING)
     cases = np.where(np.isnan(cases), np.minimum(significance, lacking / ratio).reshape(-1, 2).max(axis=1), cases)
     known.learn(np.where(cases > _CLEAR_CASE, lasting, passing)[unknown], cases[unknown])

@@ -148,6 +148,12 @@ def test_a_boundary_of_four_degrees_is_found_wherever_its_peaks_fall_between_bin
     assert accuracy(scene.truth, dmdseg.segment(scene.render(dose=20)).labels) > 0.97
 
 
+@pytest.mark.parametrize(("period", "angle", "turn"), [(8, 10, 3.0), (9, 3, 3.0), (7, 33, 2.0)])
+def test_perfect_crystals_are_told_apart_by_two_or_three_degrees(period, angle, turn):
+    scene = bicrystal((512, 512), Crystal(period, angle), Crystal(period, angle + turn))
+    assert accuracy(scene.truth, dmdseg.segment(scene.render(dose=20)).labels) > 0.97
+
+
 @pytest.mark.parametrize("angle", [4.0, 33.0, 74.0, 86.0])
 def test_a_thin_twin_reports_the_planes_that_it_shares_with_its_parent(angle):
     scene = twins((512, 512), 11.5, angle, width=5 * 11.5 / 512)
