@@ -86,6 +86,12 @@ def distinct_pairs(pairs: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     return np.stack(np.divmod(codes, base), axis=1), which
 
 
+def sums_by_pair(pairs: np.ndarray, *values: np.ndarray) -> tuple[np.ndarray, ...]:
+    """Return the `distinct_pairs`, and each of the `values` added up over them."""
+    distinct, which = distinct_pairs(pairs)
+    return distinct, *(np.bincount(which, column, len(distinct)) for column in values)
+
+
 @record
 class Borders:
     """Where the regions of a map of labels touch."""

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from dmdseg.grids.graph import distinct_pairs
+from dmdseg.grids.graph import sums_by_pair
 from dmdseg.grids.runs import Runs
 from dmdseg.records import record
 from dmdseg.runtime.threads import each
@@ -78,20 +78,16 @@ class Outlines:
 def boundary_lengths(runs: Runs, pixel_sizes: list[tuple[float, float]]) -> tuple[np.ndarray, np.ndarray]:
     """Return the pairs of labels that touch, and (pairs, sizes): their boundary's length by each size of pixel."""
 
-    def within(rows: slice) -> tuple[np.ndarray, np.ndarray]:
+    def within(rows: slice) -> tuple[np.ndarray, ...]:
         # Each pass of smoothing reaches one step further.
         top, bottom = max(rows.start - _SMOOTHING_PASSES - 2, 0), rows.stop + _SMOOTHING_PASSES + 2
         # The last row has corners below it too.
         own = slice(rows.start - top, rows.stop - top + (rows.stop == runs.shape[0]))
         sides, steps = Outlines.trace(runs.strip(slice(top, bottom))).smooth_steps(own)
-        return _by_pair(sides, np.stack([np.hypot(*(steps * size).T) for size in pixel_sizes], axis=1))
+        return sums_by_pair(sides, *(np.hypot(*(steps * size).T) for size in pixel_sizes))
 
-    return _by_pair(*map(np.concatenate, zip(*each(within, runs.strips()), strict=True)))
-
-
-def _by_pair(sides: np.ndarray, lengths: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    pairs, which = distinct_pairs(sides)
-    return pairs, np.stack([np.bincount(which, column, len(pairs)) for column in lengths.T], axis=1)
+    pairs, *lengths = sums_by_pair(*map(np.concatenate, zip(*each(within, runs.strips()), strict=True)))
+    return pairs, np.stack(lengths, axis=1)
 
 
 def _steps(runs: Runs) -> tuple[np.ndarray, ...]:

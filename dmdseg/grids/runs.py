@@ -5,7 +5,7 @@ from functools import cached_property
 
 import numpy as np
 
-from dmdseg.grids.graph import compacted, components, distinct_pairs
+from dmdseg.grids.graph import compacted, components, sums_by_pair
 from dmdseg.records import record
 from dmdseg.runtime.threads import each, strips
 
@@ -123,24 +123,21 @@ class Runs:
         beside = np.stack([right - 1, right], axis=1)
         return np.concatenate([stacked, beside]), np.concatenate([lengths, np.ones(len(right), np.int64)])
 
-    def borders(self) -> tuple[np.ndarray, np.ndarray]:
+    def borders(self) -> tuple[np.ndarray, ...]:
         """Return the pairs of labels that touch, and the number of sides of pixels that they share."""
 
-        def within(rows: slice) -> tuple[np.ndarray, np.ndarray]:
+        def within(rows: slice) -> tuple[np.ndarray, ...]:
             part = self.strip(slice(rows.start, rows.stop + 1))
             runs, sides = part.touching()
             own = part.starts[runs[:, 0]] < (rows.stop - rows.start) * self.shape[1]
             return part._borders_at(runs[own], sides[own])
 
-        pairs, sides = map(np.concatenate, zip(*each(within, self.strips()), strict=True))
-        pairs, which = distinct_pairs(pairs)
-        return pairs, np.bincount(which, sides, len(pairs))
+        return sums_by_pair(*map(np.concatenate, zip(*each(within, self.strips()), strict=True)))
 
-    def _borders_at(self, runs: np.ndarray, sides: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    def _borders_at(self, runs: np.ndarray, sides: np.ndarray) -> tuple[np.ndarray, ...]:
         labels = self.labels[runs]
         between = (labels[:, 0] != labels[:, 1]) & (np.minimum(*labels.T) > 0)
-        pairs, which = distinct_pairs(labels[between])
-        return pairs, np.bincount(which, sides[between], len(pairs))
+        return sums_by_pair(labels[between], sides[between])
 
     def pieces(self) -> tuple["Runs", np.ndarray]:
         """Give each connected piece a label of its own. Also returns the old label of each new one."""

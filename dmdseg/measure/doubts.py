@@ -5,7 +5,6 @@ from dataclasses import dataclass
 import numpy as np
 
 from dmdseg.grids.cells import widths
-from dmdseg.grids.graph import Borders
 from dmdseg.regions.partition import Partition
 from dmdseg.regions.verdicts import Verdicts
 from dmdseg.spectra.echoes import looks_instrumental
@@ -35,7 +34,7 @@ class Doubts:
 
 def find_doubts(partition: Partition, verdicts: Verdicts | None) -> Doubts:
     """Without `verdicts`, the boundaries are somebody else's, and are not judged."""
-    return Doubts(_of_regions(partition), {} if verdicts is None else _of_boundaries(partition, verdicts))
+    return Doubts(_of_regions(partition), {} if verdicts is None else _of_boundaries(verdicts))
 
 
 def _of_regions(partition: Partition) -> list[tuple[str, ...]]:
@@ -69,9 +68,8 @@ def _edge_strips(labels: np.ndarray, count: int) -> np.ndarray:
     return lining & (width < min(_EDGE_STRIP, min(labels.shape) / 10))
 
 
-def _of_boundaries(partition: Partition, verdicts: Verdicts) -> dict[tuple[int, int], tuple[str, ...]]:
-    lengths = Borders.of(partition.labels).lengths
-    close = (verdicts.case < _CLOSE_CALL) & (lengths >= _SHORTEST_JUDGED)
+def _of_boundaries(verdicts: Verdicts) -> dict[tuple[int, int], tuple[str, ...]]:
+    close = (verdicts.case < _CLOSE_CALL) & (verdicts.borders.lengths >= _SHORTEST_JUDGED)
     return {
         (first + 1, second + 1): ("the two sides barely differ",) for first, second in verdicts.pairs[close].tolist()
     }

@@ -20,11 +20,14 @@ _WHOLE_GRAIN = 3.0
 class Verdicts:
     """The case for keeping each pair of neighbours apart, by each test. It is made at 1."""
 
-    pairs: np.ndarray  # (pairs, 2)
-    at_corners: np.ndarray
+    borders: Borders
     reflections: np.ndarray
     steps: np.ndarray
     layers: np.ndarray  # flags the pairs on one lattice that chiefly brightness parts
+
+    @property
+    def pairs(self) -> np.ndarray:
+        return self.borders.pairs
 
     @property
     def case(self) -> np.ndarray:
@@ -37,17 +40,17 @@ def judge(partition: Partition, cues: Cues | None) -> Verdicts:
     pairs, crystalline = borders.pairs, waves.crystalline
     reflections = judge_reflections(partition.canvas, labels, borders, waves, partition.precedents)
     if cues is None:
-        return Verdicts(pairs, borders.at_corners, reflections, np.zeros(len(pairs)), np.zeros(len(pairs), bool))
+        return Verdicts(borders, reflections, np.zeros(len(pairs)), np.zeros(len(pairs), bool))
     steps = judge_steps(cues, labels, borders, crystalline)
     layers = crystalline[pairs].all(axis=1) & (reflections < 1) & (steps.argmax(axis=1) == BRIGHTNESS)
     by_thickness = ~crystalline[pairs].any(axis=1) & (steps[:, BRIGHTNESS] > steps[:, POWER] / 2)
     steps[by_thickness, POWER] /= _SETTLED_STEP
     steps[:, BRIGHTNESS] /= _SETTLED_STEP
-    return Verdicts(pairs, borders.at_corners, reflections, steps.max(axis=1), layers)
+    return Verdicts(borders, reflections, steps.max(axis=1), layers)
 
 
 def find_alike(partition: Partition, verdicts: Verdicts, least_step: float = 1.0) -> np.ndarray:
     """Return the pairs to join. Two grains that meet only at a corner are two, however alike they are turned."""
     unproven = (verdicts.reflections < 1) & (verdicts.steps < least_step)
     grains = unproven & (partition.waves.proof[verdicts.pairs] > _WHOLE_GRAIN).all(axis=1)
-    return verdicts.pairs[unproven & ~(grains & verdicts.at_corners)]
+    return verdicts.pairs[unproven & ~(grains & verdicts.borders.at_corners)]
